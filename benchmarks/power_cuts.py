@@ -21,8 +21,8 @@ from robots import Cell, cellfile, drivers
 from robots.drivers.protocol import Setup
 from robots.kept import GONE, HELD
 from robots.motion.scene import Scene
-from robots.plant import Plant
-from robots.solids import block, places_at, seat_of
+from robots.parts.blocks import block, places_at, seat_of
+from robots.parts.plant import Plant
 from robots.world import World
 
 MODEM = 'port = "emulated"\nline = "cts"'

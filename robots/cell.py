@@ -20,14 +20,14 @@ from robots.arm import Arm
 from robots.drivers.lock import CellLock
 from robots.drivers.protocol import Setup
 from robots.drivers.pump import Pump
-from robots.flow import Flow
-from robots.inventory import Inventory
 from robots.kept import Kept, store_path
 from robots.kept.memory import KeptMemory
 from robots.layout import ArmSpec, CameraSpec, Layout
 from robots.motion.scene import Scene
 from robots.motion.situation import Situation
-from robots.plant import PERIOD
+from robots.parts.flow import Flow
+from robots.parts.inventory import Inventory
+from robots.parts.plant import PERIOD
 from robots.pose import Pose
 from robots.signals import Signals
 from robots.skills import facts

@@ -97,7 +97,7 @@ class Fixture:
 
 
 @frozen(kw_only=True)
-class Signal:
+class SignalSpec:
     """A digital input or output. Its source is an arm's pin, a port's line, a device's channel, or nothing."""
 
     name: str
@@ -144,7 +144,7 @@ class Layout:
     fixtures: Mapping[str, Fixture] = field(factory=dict)
     kinds: Mapping[str, Part] = field(factory=dict)  # Patterns for parts that are yet to come.
     frames: Mapping[str, Pose] = field(factory=dict)
-    signals: Mapping[str, Signal] = field(factory=dict)
+    signals: Mapping[str, SignalSpec] = field(factory=dict)
     camera: CameraSpec | None = None
     devices: Mapping[str, Mapping[str, Any]] = field(factory=dict)
 

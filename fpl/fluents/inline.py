@@ -8,7 +8,7 @@ from fpl.errors import Site
 from fpl.fluents.terms import VALUE, Case, Fluent, Node, Reader
 from fpl.logic import normal
 from fpl.logic.functions import Function
-from fpl.logic.normal import Body, Step, normalise
+from fpl.logic.normal import Body, Instruction, normalise
 from fpl.logic.queries import prepare
 from fpl.logic.reach import reach_of
 from fpl.logic.rules import Rule
@@ -60,7 +60,7 @@ class Inliner:
     def _body(self, body: Body, scope: Scope) -> str:
         return " and ".join(filter(None, [self._step(step, scope) for step in body])) or "True"
 
-    def _step(self, step: Step, scope: Scope) -> str:
+    def _step(self, step: Instruction, scope: Scope) -> str:
         match step:
             case normal.Evaluate(result=None):
                 return f"({self._value(step, scope)})"

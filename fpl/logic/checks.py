@@ -17,9 +17,9 @@ from fpl.logic.normal import (
     Either,
     Evaluate,
     If,
+    Instruction,
     Invoke,
     Not,
-    Step,
     mark_shared,
     occurrences,
     steps_in,
@@ -105,7 +105,7 @@ def _unbound(body: Body, seen: set[Var]) -> Iterator[FplError]:
             seen.update(occurrences((step,)))
 
 
-def needs(step: Step) -> tuple[Iterable[Var], str]:
+def needs(step: Instruction) -> tuple[Iterable[Var], str]:
     """The variables that must have values when the step is reached, and the name of what needs them."""
     if isinstance(step, Not):
         return step.shared, "~"
@@ -135,7 +135,7 @@ def check_tabled(rule: Rule) -> Reach:
     return reach
 
 
-def _negative_part(step: Step) -> Body:
+def _negative_part(step: Instruction) -> Body:
     if isinstance(step, If):
         fails = len(step.otherwise) == 1 and isinstance(last := step.otherwise[0], Either) and not last.branches
         return () if fails else step.condition

@@ -17,7 +17,7 @@ from fpl.errors import FplError, call_site
 from fpl.logic.compiler.lifting import cuts
 from fpl.logic.interpreter import Activation, Interpreter
 from fpl.logic.machine import Frame
-from fpl.logic.normal import Body, Call, Step, steps_in
+from fpl.logic.normal import Body, Call, Instruction, steps_in
 from fpl.logic.rows import Row
 from fpl.logic.rules import Clause, Rule
 from fpl.logic.tabling import canonical, instance
@@ -49,7 +49,7 @@ class Deepener(Interpreter):
     def __init__(self, *args: Any) -> None:
         super().__init__(*args)
         self.search = _Search()
-        self.committed: set[Step] = set()
+        self.committed: set[Instruction] = set()
         self.work = 0
 
     def query(self, body: Body, here: Activation, terms: Row) -> Frame:

@@ -13,7 +13,7 @@ from fpl.logic.functions import InertTrail, WouldAct
 from fpl.logic.goals import COUNT
 from fpl.logic.interpreter import Activation, Interpreter, checked
 from fpl.logic.machine import Frame
-from fpl.logic.normal import Body, Call, Collect, Evaluate, If, Not, Step, Unify, patterns_of
+from fpl.logic.normal import Body, Call, Collect, Evaluate, If, Instruction, Not, Unify, patterns_of
 from fpl.logic.rows import Row
 from fpl.logic.rules import Clause, Relation, Rule
 from fpl.logic.structure import show, substitute, variables_of
@@ -54,7 +54,7 @@ class Reason:
 class _Seen:
     """A step or a conjunction as it stood when it ended. It becomes text only if it is shown."""
 
-    subject: Step | Clause | None
+    subject: Instruction | Clause | None
     bindings: dict[Var, Any]
     truth: bool | None
     children: tuple[_Seen, ...]
@@ -94,7 +94,7 @@ class _Explainer(Interpreter):
     def clause(self, clause: Clause, here: Activation) -> Frame:
         return self.conjunction(clause.body, here, clause)
 
-    def step(self, step: Step, here: Activation) -> Frame:
+    def step(self, step: Instruction, here: Activation) -> Frame:
         def seen(box: _Box, truth: bool | None) -> _Seen:
             children = box.proved if truth and not isinstance(step, (If, Not)) else box.missed + box.proved
             if truth and isinstance(step, Call) and getattr(step.symbol, "tabled", False):
@@ -134,7 +134,7 @@ class _Explainer(Interpreter):
                 yield ()
         yield None
 
-    def note(self, step: Step, here: Activation, truth: bool | None) -> str:
+    def note(self, step: Instruction, here: Activation, truth: bool | None) -> str:
         if not (isinstance(step, Call) and isinstance(step.symbol, Relation)):
             return ""
         if truth:
@@ -164,7 +164,7 @@ class _Writer:
         """A conjunction or an if-then-else gives way to its steps."""
         found: list[Reason] = []
         for seen in seens:
-            if not isinstance(seen.subject, Step) or isinstance(seen.subject, If):
+            if not isinstance(seen.subject, Instruction) or isinstance(seen.subject, If):
                 found += self.reasons(seen.children, depth)
             elif seen.subject.written is not None and not (seen.truth and _is_counting(seen.subject)):
                 found.append(self.step(seen.subject, seen, depth))
@@ -176,7 +176,7 @@ class _Writer:
             site, children = getattr(seen.subject, "site", None), self.reasons(seen.children, depth + 1)
             yield Reason(f"clause {numbers[id(seen.subject)]}", seen.truth, site, "", children)
 
-    def step(self, step: Step, seen: _Seen, depth: int) -> Reason:
+    def step(self, step: Instruction, seen: _Seen, depth: int) -> Reason:
         known = {variable: values.outward(value) for variable, value in seen.bindings.items()}
         goal, note, children = _text(substitute(_shown(step), _Anything(known))), seen.note, seen.children
         if isinstance(step, (Evaluate, Collect)) and step.result is not None and step.result in known:
@@ -195,7 +195,7 @@ class _Writer:
         return Reason(goal, seen.truth, step.site, note, self.reasons(children, depth + 1))
 
 
-def _is_counting(step: Step) -> bool:
+def _is_counting(step: Instruction) -> bool:
     """The list that `count` measures is of no interest."""
     return isinstance(step, Collect) and step.written._symbol is COUNT
 
@@ -207,7 +207,7 @@ class _Anything(dict[Var, Any]):
         return super().get(variable, ... if variable._name == "_" else default)
 
 
-def _shown(step: Step) -> Any:
+def _shown(step: Instruction) -> Any:
     """The step with its arguments' values where it has them, rather than the terms that gave those."""
     if isinstance(step, Call):
         return make(step.symbol, step.args)

@@ -18,7 +18,21 @@ from fpl.logic.compiler.code import raise_at
 from fpl.logic.compiler.runtime import change, operate, results
 from fpl.logic.functions import Function
 from fpl.logic.machine import Frame, Machine
-from fpl.logic.normal import Body, Call, Change, Collect, Cut, Either, Evaluate, If, Invoke, Not, Step, Unify, normalise
+from fpl.logic.normal import (
+    Body,
+    Call,
+    Change,
+    Collect,
+    Cut,
+    Either,
+    Evaluate,
+    If,
+    Instruction,
+    Invoke,
+    Not,
+    Unify,
+    normalise,
+)
 from fpl.logic.queries import goal_in
 from fpl.logic.rows import Row
 from fpl.logic.rules import Clause, Relation, Rule
@@ -90,7 +104,7 @@ class Interpreter:
                 del tried[-1], self.machine.strands[strand:]
                 yield from self.back(mark)
 
-    def step(self, step: Step, here: Activation) -> Frame:
+    def step(self, step: Instruction, here: Activation) -> Frame:
         frame: Frame = getattr(self, f"on_{type(step).__name__.lower()}")(step, here)
         if self.trace and (isinstance(step, Call) or isinstance(getattr(step, "source", None), Function)):
             return self._traced(frame, step, here, self.trace)
@@ -196,7 +210,7 @@ class Interpreter:
         else:
             yield from results(source.python, *args) if source.generates else [operate(source.python, *args)]
 
-    def insist(self, step: Step, here: Activation) -> None:
+    def insist(self, step: Instruction, here: Activation) -> None:
         """Raises if the step lacks a value that it needs."""
         variables, use = needs(step)
         for variable in variables:

@@ -20,7 +20,7 @@ from fpl.logic.terms import COMPARISONS, Compound, Evaluated, External, Operator
 
 
 @attrs.frozen(eq=False, slots=False)
-class Step:
+class Instruction:
     site: Site | None = attrs.field(kw_only=True)
     written: Any = attrs.field(kw_only=True, default=None)  # The goal or term that it came from.
 
@@ -31,23 +31,23 @@ class Step:
         return own + [each for body in bodies_of(self) for each in occurrences(body)]
 
 
-Body = tuple[Step, ...]
+Body = tuple[Instruction, ...]
 
 
 @attrs.frozen(eq=False, slots=False)
-class Call(Step):
+class Call(Instruction):
     symbol: Any
     args: tuple[Any, ...]
 
 
 @attrs.frozen(eq=False, slots=False)
-class Unify(Step):
+class Unify(Instruction):
     left: Any
     right: Any
 
 
 @attrs.frozen(eq=False, slots=False)
-class Evaluate(Step):
+class Evaluate(Instruction):
     """Binds `result`, a new variable, to the value. Without one, it holds if the value is true."""
 
     source: Operator | Function | External
@@ -56,7 +56,7 @@ class Evaluate(Step):
 
 
 @attrs.frozen(eq=False, slots=False)
-class Not(Step):
+class Not(Instruction):
     """`shared` are the variables that matter afterwards, and so must be bound by now."""
 
     body: Body
@@ -64,36 +64,36 @@ class Not(Step):
 
 
 @attrs.frozen(eq=False, slots=False)
-class Either(Step):
+class Either(Instruction):
     branches: tuple[Body, ...]
 
 
 @attrs.frozen(eq=False, slots=False)
-class If(Step):
+class If(Instruction):
     condition: Body
     then: Body
     otherwise: Body
 
 
 @attrs.frozen(eq=False, slots=False)
-class Collect(Step):
+class Collect(Instruction):
     template: Any
     body: Body
     result: Var
 
 
-class Cut(Step):
+class Cut(Instruction):
     pass
 
 
 @attrs.frozen(eq=False, slots=False)
-class Change(Step):
+class Change(Instruction):
     adds: bool
     fact: Any
 
 
 @attrs.frozen(eq=False, slots=False)
-class Invoke(Step):
+class Invoke(Instruction):
     goal: Var
 
 
@@ -107,12 +107,12 @@ def normalise(goal: Any, site: Site | None, used_later: Iterable[Var] = ()) -> B
 
 def normalise_value(term: Any, site: Site | None) -> tuple[Body, Any]:
     """The steps that work out a term's value, and the pattern that then holds it."""
-    steps: list[Step] = []
+    steps: list[Instruction] = []
     pattern = _Normaliser(site).value(term, steps)
     return mark_shared(tuple(steps), set()), pattern
 
 
-def bodies_of(step: Step) -> tuple[Body, ...]:
+def bodies_of(step: Instruction) -> tuple[Body, ...]:
     if isinstance(step, (Not, Collect)):
         return (step.body,)
     if isinstance(step, If):
@@ -120,7 +120,7 @@ def bodies_of(step: Step) -> tuple[Body, ...]:
     return step.branches if isinstance(step, Either) else ()
 
 
-def patterns_of(step: Step) -> tuple[Any, ...]:
+def patterns_of(step: Instruction) -> tuple[Any, ...]:
     """The step's own patterns, without those of the steps inside it."""
     fields = vars(step)
     return tuple(fields[name] for name in _PATTERN_FIELDS if name in fields)
@@ -129,7 +129,7 @@ def patterns_of(step: Step) -> tuple[Any, ...]:
 _PATTERN_FIELDS = ("args", "left", "right", "template", "result", "fact", "goal")
 
 
-def steps_in(body: Body) -> Iterator[Step]:
+def steps_in(body: Body) -> Iterator[Instruction]:
     stack = list(reversed(body))
     while stack:
         yield (step := stack.pop())
@@ -221,12 +221,12 @@ class _Normaliser:
         return FplError(message, self.site or call_site(), remedy)
 
     def body(self, goal: Any) -> Body:
-        steps: list[Step] = []
+        steps: list[Instruction] = []
         for each in conjuncts(goal):
             self.goal(each, steps)
         return tuple(steps)
 
-    def goal(self, goal: Any, steps: list[Step]) -> None:
+    def goal(self, goal: Any, steps: list[Instruction]) -> None:
         origin: dict[str, Any] = {"site": self.site, "written": goal}
         if _lacks_brackets(goal):
             raise self.error(f"{goal!r}: {BRACKETS[0]}", BRACKETS[1])
@@ -244,7 +244,7 @@ class _Normaliser:
         elif not goal:
             steps.append(Either((), **origin))
 
-    def compound(self, goal: Compound, steps: list[Step], origin: dict[str, Any]) -> None:
+    def compound(self, goal: Compound, steps: list[Instruction], origin: dict[str, Any]) -> None:
         symbol, parts = goal._symbol, goal._parts
         if isinstance(symbol, Predicate):
             steps.append(Call(symbol, self.patterns(parts, steps), **origin))
@@ -288,14 +288,14 @@ class _Normaliser:
                 branches.append(self.body(option))
         return joined()
 
-    def fact(self, fact: Any, steps: list[Step]) -> Any:
+    def fact(self, fact: Any, steps: list[Instruction]) -> Any:
         if type(fact) is not Var and not is_fact(fact):
             raise self.error(
                 f"{fact!r} is not a fact, so it cannot be told or retracted.", "Only a @relation has facts."
             )
         return self.pattern(fact, steps)
 
-    def value(self, term: Any, steps: list[Step]) -> Any:
+    def value(self, term: Any, steps: list[Instruction]) -> Any:
         """A term where a value is wanted, so that a goal means its truth."""
         if not (isinstance(term, Compound) and term._symbol.is_goal):
             return self.pattern(term, steps)
@@ -304,10 +304,10 @@ class _Normaliser:
         steps.append(If(self.body(term), yes, no, site=self.site, written=term))
         return result
 
-    def patterns(self, parts: tuple[Any, ...], steps: list[Step]) -> tuple[Any, ...]:
+    def patterns(self, parts: tuple[Any, ...], steps: list[Instruction]) -> tuple[Any, ...]:
         return tuple(self.pattern(each, steps) for each in parts)
 
-    def pattern(self, term: Any, steps: list[Step]) -> Any:
+    def pattern(self, term: Any, steps: list[Instruction]) -> Any:
         if type(term) in ATOMS or type(term) is Var:
             return term
 
@@ -328,7 +328,7 @@ class _Normaliser:
             raise self.error(*_MISPLACED_STAR)
         return fold(term, leaf, join, _data_parts)
 
-    def evaluate(self, term: Evaluated, steps: list[Step], as_goal: bool = False) -> Var:
+    def evaluate(self, term: Evaluated, steps: list[Instruction], as_goal: bool = False) -> Var:
         """A long sum nests to the left, so that side is followed by a loop."""
         chain = [term]
         while isinstance(chain[-1]._symbol, Operator) and isinstance(chain[-1]._parts[0], Evaluated):
@@ -338,7 +338,7 @@ class _Normaliser:
             done = (self.apply(each, (*done, *each._parts[len(done) :]), steps, as_goal and each is term),)
         return done[0]
 
-    def apply(self, term: Evaluated, parts: tuple[Any, ...], steps: list[Step], as_goal: bool) -> Var:
+    def apply(self, term: Evaluated, parts: tuple[Any, ...], steps: list[Instruction], as_goal: bool) -> Var:
         symbol = term._symbol
         origin: dict[str, Any] = {"site": self.site, "written": term}
         result = Var("_")

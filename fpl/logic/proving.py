@@ -15,7 +15,7 @@ from fpl.logic.functions import Function, Undoing
 from fpl.logic.interpreter import Activation, Interpreter, checked
 from fpl.logic.machine import Frame, Request
 from fpl.logic.memory import Answer, Memory, answer
-from fpl.logic.normal import Evaluate, Step
+from fpl.logic.normal import Evaluate, Instruction
 from fpl.logic.structure import variables_of
 
 Perform = Callable[[Callable[..., Any], tuple[Any, ...]], Awaitable[Any]]
@@ -42,7 +42,7 @@ class _Prover(Interpreter):
             python.__signature__ = signature.replace(parameters=rest)
         return _Wait(lambda: self.perform(python, call.args))
 
-    def step(self, step: Step, here: Activation) -> Frame:
+    def step(self, step: Instruction, here: Activation) -> Frame:
         self.steps += 1
         if self.steps % STEPS_AT_A_TIME == 0:  # A long search can be stopped too.
             yield _Wait(lambda: asyncio.sleep(0))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from fpl.errors import Site
 from fpl.logic.functions import Function, WouldAct
-from fpl.logic.normal import Body, Call, Change, Evaluate, Invoke, Step, steps_in
+from fpl.logic.normal import Body, Call, Change, Evaluate, Instruction, Invoke, steps_in
 from fpl.logic.rules import Relation, Rule
 from fpl.logic.terms import ITEM, Attribute, External, Method
 
@@ -17,7 +17,7 @@ class Reach(NamedTuple):
     functions: frozenset[Function]
     externals: tuple[External, ...]
     volatile: bool  # Whether its answers can change although no relation above has.
-    effect: Step | None  # A step that changes the world or memory.
+    effect: Instruction | None  # A step that changes the world or memory.
 
     def refuse_effects(self, role: str, site: Site | None) -> None:
         if step := self.effect:
@@ -32,7 +32,7 @@ def reach_of(body: Body) -> Reach:
     rules: set[Rule] = set()
     functions: set[Function] = set()
     externals: dict[External, None] = {}
-    effect: Step | None = None
+    effect: Instruction | None = None
     volatile, bodies = False, [body]
     while bodies:
         for step in steps_in(bodies.pop()):

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 from fpl.logic import normal
 from fpl.logic.functions import Function
 from fpl.logic.memory import Memory
-from fpl.logic.normal import Body, Step, normalise, occurrences
+from fpl.logic.normal import Body, Instruction, normalise, occurrences
 from fpl.logic.queries import prepare
 from fpl.logic.reach import Reach, reach_of
 from fpl.logic.rules import Relation, Rule
@@ -150,7 +150,7 @@ class _Translator:
         return parts
 
     def _step(
-        self, step: Step, scope: Scope, given: set[Var], within: tuple[Rule, ...], parts: list[Formula]
+        self, step: Instruction, scope: Scope, given: set[Var], within: tuple[Rule, ...], parts: list[Formula]
     ) -> Formula:
         """What has to hold before the step can be asked is added to `parts`."""
 

@@ -7,9 +7,9 @@ from fpl import Library
 from fpl.planning.effort import within
 from pendant.controller.program import load_module
 from robots.layout import Layout
+from robots.orders.assignment import Assignment
 from robots.orders.foreman import Foreman
 from robots.orders.grammar import Order
-from robots.orders.job import Job
 from robots.orders.listening import Listener
 from robots.orders.ordering import concepts_in
 
@@ -23,7 +23,7 @@ class Briefing:
         self.facts, self.sensors = self.names.get("facts", []), self.names.get("sensors", [])
         self.listener = Listener(layout, concepts_in(self.names.values()))
 
-    def job(self, order: Order, at: str, timeout: float) -> Job:
+    def job(self, order: Order, at: str, timeout: float) -> Assignment:
         """Raises NoPlan if the order cannot be carried out."""
         sight = self.listener.look()
         sight.memory.tell(*self.facts)

@@ -8,12 +8,12 @@ import numpy as np
 
 from fpl.errors import FplError
 from pendant.controller.commands import Contact
-from robots import belief
 from robots.layout import Layout
 from robots.motion.scene import Scene
 from robots.motion.situation import Situation
+from robots.parts import belief
+from robots.parts.blocks import Block, block, point
 from robots.pose import Pose
-from robots.solids import Block, block, point
 
 TOUCHES = 4
 SNAP = 0.004  # A surface this near to one that the cell knows is that one.

@@ -26,8 +26,8 @@ from robots.cellfile.entries import (
 )
 from robots.cellfile.wiring import camera_of, wired
 from robots.layout import TABLE, ArmSpec, Fixture, Layout, Part, Place, fresh_name
+from robots.parts.blocks import TOUCHING, block, neighbours, places_at, supports
 from robots.pose import FLIP, ORIGIN, Pose, Vector
-from robots.solids import TOUCHING, block, neighbours, places_at, supports
 
 FORMAT = 1
 SIZE_LIMIT = MEGABYTE

@@ -7,7 +7,7 @@ from robots.cellfile.document import Document, Keys, keys_of
 from robots.cellfile.entries import CameraEntry, InputEntry, OutputEntry
 from robots.drivers.grbl.lines import OUTPUTS
 from robots.drivers.grbl.machine import words
-from robots.layout import ArmSpec, CameraSpec, Signal
+from robots.layout import ArmSpec, CameraSpec, SignalSpec
 from robots.vision.calibration import Calibration
 
 
@@ -15,13 +15,13 @@ def wired(
     document: Document,
     entries: Mapping[Keys, InputEntry | OutputEntry],
     arms: Mapping[str, ArmSpec],
-) -> dict[str, Signal]:
-    signals: dict[str, Signal] = {}
+) -> dict[str, SignalSpec]:
+    signals: dict[str, SignalSpec] = {}
     driven: dict[object, str] = {}
     for keys, entry in entries.items():
         if keys[1] in signals:
             raise document.error(keys, f"{keys[1]!r} is both an input and an output.")
-        signal = signals[keys[1]] = Signal(
+        signal = signals[keys[1]] = SignalSpec(
             name=keys[1],
             output=isinstance(entry, OutputEntry),
             pin=entry.pin,
@@ -86,7 +86,7 @@ def _board(document: Document, keys: Keys, named: str | None, arms: Mapping[str,
 
 
 def _check_output(
-    document: Document, keys: Keys, signal: Signal, arms: Mapping[str, ArmSpec], driven: dict[object, str]
+    document: Document, keys: Keys, signal: SignalSpec, arms: Mapping[str, ArmSpec], driven: dict[object, str]
 ) -> None:
     wire: object = signal.port, signal.line
     if signal.pin and signal.arm:

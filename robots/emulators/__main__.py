@@ -17,7 +17,7 @@ from robots.drivers.wired import Wired
 from robots.emulators.terminal import Terminal
 from robots.layout import Layout
 from robots.motion.scene import Scene
-from robots.plant import PERIOD, Plant
+from robots.parts.plant import PERIOD, Plant
 from robots.world import World
 
 

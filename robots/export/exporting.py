@@ -22,7 +22,7 @@ from robots.skills import facts
 
 
 @frozen(kw_only=True)
-class Task:
+class Commission:
     """`source` says where it comes from, for the header. `facts`, `sensors` and `never` are as in a program."""
 
     goal: Call
@@ -33,7 +33,7 @@ class Task:
 
 
 def export(
-    task: Task,
+    task: Commission,
     layout: Layout,
     language: Language,
     name: str = "main",
@@ -57,7 +57,9 @@ def export(
     return content
 
 
-def _neutral(task: Task, scene: Scene, language: Language, name: str, open_loop: bool, taught_in: Layout) -> Program:
+def _neutral(
+    task: Commission, scene: Scene, language: Language, name: str, open_loop: bool, taught_in: Layout
+) -> Program:
     layout = scene.layout
     sensed = {relation: sensor.name for sensor in task.sensors for relation in sensor.relations}
     omissions = Omissions(sensed, layout, open_loop)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from attrs import evolve
 
-from robots import belief
 from robots.export.blending import blend_radius
 from robots.export.program import Box, Grip, Instruction, Move, Release, Target
 from robots.kinematics.model import Model
@@ -15,10 +14,11 @@ from robots.layout import Part
 from robots.motion.moves import Motion
 from robots.motion.scene import Scene
 from robots.motion.situation import Situation
+from robots.parts import belief
+from robots.parts.blocks import block
 from robots.pose import Pose
 from robots.skills import travel
 from robots.skills.hand import SkillError
-from robots.solids import block
 
 _GENTLY = 0.1  # Metres a second, for the last move to a part or a support.
 _SLOWEST = 1e-5

@@ -4,14 +4,14 @@ import contextlib
 from collections.abc import Callable, Iterator
 
 from fpl import Memory
-from robots import belief
 from robots.kinematics.model import Refusal
 from robots.motion.situation import Situation
+from robots.parts import belief
+from robots.parts.blocks import TOUCHING, block
 from robots.pose import Pose
 from robots.skills.hand import SkillError, unobstructed
 from robots.skills.knowledge import ask, grasp_point
 from robots.skills.travel import Grip, Move, Route
-from robots.solids import TOUCHING, block
 
 _PIECES = (1, 4, 16)  # A swing round the arm's own base cannot be one line.
 

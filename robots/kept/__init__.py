@@ -6,16 +6,16 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from fpl.errors import FplError, suggest
-from robots import belief
 from robots.arm import Arm
-from robots.inventory import Inventory
 from robots.kept.ledger import Ledger, Whereabouts
 from robots.kept.memory import KeptMemory
 from robots.kept.store import Store
 from robots.layout import TABLE, Layout, Part, Place
+from robots.parts import belief
+from robots.parts.blocks import block, places_at
+from robots.parts.inventory import Inventory
+from robots.parts.tracking import Believed
 from robots.pose import Pose, millimetres
-from robots.solids import block, places_at
-from robots.tracking import Believed
 
 HELD, GONE = "in the gripper", "gone"
 _SNUG = 0.003  # Fingers whose gap is this near to a part's width may be round it.

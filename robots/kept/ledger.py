@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 from attrs import evolve
 
-from robots import belief
-from robots.inventory import Inventory
 from robots.kept.store import Store
 from robots.layout import Part
+from robots.parts import belief
+from robots.parts.blocks import block, seat_of
+from robots.parts.inventory import Inventory
+from robots.parts.tracking import Believed
 from robots.pose import FLIP, Pose
-from robots.solids import block, seat_of
-from robots.tracking import Believed
 
 _TRAITS = ("size", "shape", "colour", "mass", "grasp", "kind")
 

@@ -14,10 +14,10 @@ from fpl import Library, NoPlan, variables
 from fpl.errors import FplError, suggest
 from fpl.planning.effort import Spend
 from robots.layout import TABLE
+from robots.orders.assignment import Assignment
 from robots.orders.finder import Design, Finder, parts_in
 from robots.orders.goals import Goal, Unsound, goal_for
 from robots.orders.grammar import Order, Phrase, with_article
-from robots.orders.job import Job
 from robots.orders.listening import named
 from robots.orders.scheduler import Sight, impossible, schedule
 from robots.orders.words import Vocabulary
@@ -40,7 +40,7 @@ class Foreman:
         self._key = str(order._replace(place=None))
         self._causes: list[str] = []
 
-    def job(self, never: Sequence[Any], library: Library, spend: Spend) -> Job:
+    def job(self, never: Sequence[Any], library: Library, spend: Spend) -> Assignment:
         """Raises NoPlan, saying what is lacking, if the order cannot be carried out."""
         if not self._layout.arms:
             raise FplError("This cell has no arm.")
@@ -67,7 +67,7 @@ class Foreman:
                 suspects += (without | {name} for name in dict.fromkeys(blamed or design.roles))
                 continue
             remember = partial(self._remember, general := design.general())
-            return Job(self._order.said, goal.facts, plan, goal.places, in_the_way, never, general, remember)
+            return Assignment(self._order.said, goal.facts, plan, goal.places, in_the_way, never, general, remember)
         cause = next(chain(failures.values(), self._causes), "") or self._lacking(usable)
         raise impossible(f"Cannot {self._order.said}: {cause}.")
 

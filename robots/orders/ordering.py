@@ -21,7 +21,7 @@ from robots.orders.words import UnknownWord
 
 if TYPE_CHECKING:
     from robots.cell import Cell
-    from robots.orders.job import Job
+    from robots.orders.assignment import Assignment
     from robots.orders.listening import Listener
 
 SITE = "site"
@@ -105,7 +105,7 @@ class _Request:
         return self.order.said
 
 
-async def work_out(request: _Request) -> Job | None:
+async def work_out(request: _Request) -> Assignment | None:
     from robots.orders.foreman import Foreman
 
     foreman = Foreman(request.order, request.listener.look(), request.listener.words, request.at)

@@ -11,7 +11,7 @@ from fpl.tables.clock import Clock
 from fpl.tables.sensors import Sensor
 from robots.arm import Arm
 from robots.drivers.link import LinkLost
-from robots.layout import Layout, Signal
+from robots.layout import Layout, SignalSpec
 from robots.signals.sources import Channels, ModemLines, Pins, Simulated, Source
 from robots.skills import facts
 
@@ -80,7 +80,7 @@ class Signals(Mapping[str, bool | None]):
             self.forced[name] = bool(value)
         self.sense()
 
-    def check(self, name: Any, value: Any) -> Signal:
+    def check(self, name: Any, value: Any) -> SignalSpec:
         self._known(name)
         if value not in (True, False):
             raise FplError(f"a signal is True or False, not {value!r}.")
@@ -119,7 +119,7 @@ class Signals(Mapping[str, bool | None]):
             raise NoSuchSignal(f"the cell has no signal named {name!r}.", remedy=suggest(name, self.specs))
         return name
 
-    def _slow(self, spec: Signal) -> bool:
+    def _slow(self, spec: SignalSpec) -> bool:
         return bool(spec.device) and not spec.output and self._clock.realtime
 
     def _read(self, name: str) -> tuple[Any, ...] | None:
@@ -134,7 +134,7 @@ class Signals(Mapping[str, bool | None]):
             self._values[name] = value
         return None if value is None else self._facts[name, value]
 
-    def _port(self, spec: Signal) -> Source:
+    def _port(self, spec: SignalSpec) -> Source:
         port = spec.port or ""
         if not self._clock.realtime:
             remedy = "Add simulate=True (on the command line, --sim) to simulate it."
@@ -146,7 +146,7 @@ class Signals(Mapping[str, bool | None]):
             )
         return self._ports[port]
 
-    def _pretend(self, spec: Signal, simulated: Source) -> Source:
+    def _pretend(self, spec: SignalSpec, simulated: Source) -> Source:
         if self._real:
             remedy = "Give it a pin, a real port and a line, or a device."
             raise FplError(f"{spec.name} has no real source, and the arm is real.", spec.where, remedy)

@@ -11,17 +11,17 @@ from fpl.tables.clock import Clock
 from robots.arm import Arm
 from robots.drivers.grbl.lines import OUTPUTS
 from robots.drivers.link import LinkLost, SerialLink
-from robots.layout import Signal
+from robots.layout import SignalSpec
 
 _REOPEN = 1.0  # Seconds between tries at a port that was lost.
 _GLANCE = 0.02
 
 
 class Source(Protocol):
-    def read(self, signal: Signal) -> bool | None:
+    def read(self, signal: SignalSpec) -> bool | None:
         """None if there is no answer. LinkLost if the port has gone."""
 
-    async def write(self, signal: Signal, level: bool) -> None: ...
+    async def write(self, signal: SignalSpec, level: bool) -> None: ...
 
 
 class Simulated:
@@ -31,11 +31,11 @@ class Simulated:
         self._presence = presence
         self._levels: dict[str, bool] = {}
 
-    def read(self, signal: Signal) -> bool:
+    def read(self, signal: SignalSpec) -> bool:
         present = self._presence(signal.name)
         return self._levels.get(signal.name, (signal.start if present is None else present) != signal.invert)
 
-    async def write(self, signal: Signal, level: bool) -> None:
+    async def write(self, signal: SignalSpec, level: bool) -> None:
         self._levels[signal.name] = level
 
 
@@ -46,7 +46,7 @@ class Pins:
         self._arm, self._presence = arm, presence
         self._driver: Any = arm.driver
 
-    def read(self, signal: Signal) -> bool | None:
+    def read(self, signal: SignalSpec) -> bool | None:
         driver, pin = self._driver, signal.pin or ""
         present = self._presence(signal.name)
         with self._arm.pump.lock:
@@ -56,7 +56,7 @@ class Pins:
             active = driver.pins
             return None if active is None else pin in (driver.switched if signal.output else active)
 
-    async def write(self, signal: Signal, level: bool) -> None:
+    async def write(self, signal: SignalSpec, level: bool) -> None:
         arm, (on, off) = self._arm, OUTPUTS[signal.pin or ""]
         with arm.pump:
             if arm.status.mode != "ready":
@@ -71,7 +71,7 @@ class Pins:
 class ModemLines:
     """The handshake lines of a serial port. One that is lost is opened again, with its outputs off."""
 
-    def __init__(self, signals: Iterable[Signal], clock: Clock, arm: Arm | None) -> None:
+    def __init__(self, signals: Iterable[SignalSpec], clock: Clock, arm: Arm | None) -> None:
         first, *_ = signals = list(signals)
         self._off = {each.line: each.invert for each in signals if each.output and each.line}
         self._clock, self._arm, self._due = clock, arm, 0.0
@@ -81,7 +81,7 @@ class ModemLines:
             self._link = SerialLink(first.port or "", 9600, first.where)
             self._link.open(self._off)
 
-    def read(self, signal: Signal) -> bool | None:
+    def read(self, signal: SignalSpec) -> bool | None:
         try:
             with self._arm.pump.lock if self._arm else contextlib.nullcontext(), self._link.port() as port:
                 if signal.output:
@@ -91,7 +91,7 @@ class ModemLines:
             self._reopen()
             raise
 
-    async def write(self, signal: Signal, level: bool) -> None:
+    async def write(self, signal: SignalSpec, level: bool) -> None:
         with self._link.port() as port:
             setattr(port, signal.line or "", level)
 
@@ -109,7 +109,7 @@ class ModemLines:
 class Channels:
     """One of the program's devices, with the methods `read(channel)` and `write(channel, level)`. They may block."""
 
-    def __init__(self, name: str, device: Any, signals: Iterable[Signal], clock: Clock) -> None:
+    def __init__(self, name: str, device: Any, signals: Iterable[SignalSpec], clock: Clock) -> None:
         self._name, self._device, self._clock = name, device, clock
         self._turn = threading.Lock()
         self._levels: dict[str, bool | None] = {}
@@ -123,10 +123,10 @@ class Channels:
                 with contextlib.suppress(AttributeError, LookupError):  # It need not read its outputs back.
                     self._levels[signal.name] = self._ask(signal)
 
-    def read(self, signal: Signal) -> bool | None:
+    def read(self, signal: SignalSpec) -> bool | None:
         return self._levels.get(signal.name) if signal.output else self._ask(signal)
 
-    async def write(self, signal: Signal, level: bool) -> None:
+    async def write(self, signal: SignalSpec, level: bool) -> None:
         def write() -> None:
             with self._turn:
                 self._device.write(signal.channel, level)
@@ -134,7 +134,7 @@ class Channels:
 
         await asyncio.to_thread(write) if self._clock.realtime else write()
 
-    def _ask(self, signal: Signal) -> bool | None:
+    def _ask(self, signal: SignalSpec) -> bool | None:
         try:
             with self._turn:
                 level = self._device.read(signal.channel)

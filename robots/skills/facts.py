@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from fpl import Memory, relation, rule
-from robots.belief import resting_blocks
 from robots.layout import TABLE, Layout, Part
 from robots.motion.scene import Scene
 from robots.motion.situation import Situation
-from robots.solids import supports
+from robots.parts.belief import resting_blocks
+from robots.parts.blocks import supports
 
 
 @relation

@@ -8,14 +8,14 @@ from attrs import evolve
 
 from fpl import Memory
 from fpl.errors import FplError
-from robots import belief
 from robots.kinematics.chain import Gripper
 from robots.kinematics.model import Refusal
 from robots.layout import Part, Place
+from robots.parts import belief
+from robots.parts.blocks import TOUCHING, block, levelled, turned
 from robots.pose import Pose, millimetres
 from robots.skills.knowledge import ask, grasp_point
 from robots.skills.travel import Route
-from robots.solids import TOUCHING, block, levelled, turned
 
 Option = TypeVar("Option")
 

@@ -13,9 +13,9 @@ from fpl import Memory, cut, findall, function, relation, rule, variables, when
 from robots.kinematics.model import Model, Refusal
 from robots.layout import TABLE, Layout
 from robots.motion.scene import Scene
+from robots.parts.blocks import Block, block, point, turned
 from robots.pose import Pose
 from robots.skills.facts import at, beneath, held_by, holding, on, part, robot, scene_of, shape, sink, size, spot
-from robots.solids import Block, block, point, turned
 
 _STRIDE = 0.025  # The spacing of the spots that are tried on the table.
 _RINGS = 24

@@ -4,9 +4,9 @@ from collections.abc import Container
 from typing import TYPE_CHECKING, Any
 
 from fpl import Memory, disturbance, relation, when
-from robots.flow import Flow
 from robots.layout import Layout, Part, Place
 from robots.motion.scene import Scene
+from robots.parts.flow import Flow
 from robots.skills import facts
 from robots.skills.disturbances import DISTURBANCES
 from robots.skills.facts import at, clear, on, signal, spent

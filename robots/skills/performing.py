@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 from fpl.errors import FplError
 from robots.arm import Arm
 from robots.kinematics.model import Refusal
+from robots.parts.blocks import AT_PLACE
+from robots.parts.tracking import Believed
 from robots.pose import Pose
 from robots.skills import routes
 from robots.skills.facts import colour, held_by, kind, on, part, shape, signal, size
 from robots.skills.hand import SkillError
 from robots.skills.travel import Grip, Move, Release, Route, Step
-from robots.solids import AT_PLACE
-from robots.tracking import Believed
 
 if TYPE_CHECKING:
     from robots.cell import Cell

@@ -7,9 +7,9 @@ from typing import Any
 from fpl import Memory
 from fpl.errors import FplError, suggest
 from fpl.logic.terms import Compound
-from robots.flow import Flow
 from robots.motion.scene import Scene
 from robots.motion.situation import Situation
+from robots.parts.flow import Flow
 from robots.skills import actions, facts, routes
 from robots.skills.facts import default_devices
 from robots.skills.travel import Route, Step

@@ -10,18 +10,18 @@ import numpy as np
 
 from fpl import Memory
 from fpl.errors import suggest
-from robots import belief
 from robots.kinematics.chain import Gripper
 from robots.kinematics.model import Refusal
 from robots.layout import TABLE, Place
 from robots.motion.scene import Scene
 from robots.motion.situation import Situation
+from robots.parts import belief
+from robots.parts.blocks import TOUCHING, block, point
 from robots.pose import Pose
 from robots.skills.facts import on, sink
 from robots.skills.hand import SkillError, grasps, openings, settings, taught_joints, unobstructed
 from robots.skills.knowledge import ask, instead, resting_spot, safe_height
 from robots.skills.travel import DOWN, Route, Way
-from robots.solids import TOUCHING, block, point
 
 Option = TypeVar("Option")
 

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from attrs import evolve, frozen
 
-from robots import belief
 from robots.kinematics.model import Refusal
 from robots.layout import Place
 from robots.motion.moves import Motion, plan_move
 from robots.motion.scene import Scene
 from robots.motion.situation import Situation
+from robots.parts import belief
+from robots.parts.blocks import TOUCHING, block
 from robots.pose import Pose, Vector, off_segment
-from robots.solids import TOUCHING, block
 
 DOWN = (0.0, 0.0, -1.0)
 APPROACH = 0.08  # The length of an approach from the side, where the cell file gives none.

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from fpl.errors import FplError
+from robots.parts.blocks import check_metres
 from robots.pose import Array, Pose
-from robots.solids import check_metres
 
 Points = Sequence[Sequence[float]]
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 from fpl.errors import FplError
 from robots.layout import CameraSpec
+from robots.parts.blocks import TOUCHING, block
 from robots.pose import Pose
-from robots.solids import TOUCHING, block
 from robots.vision.sightings import Detection, in_view, towards
 
 if TYPE_CHECKING:

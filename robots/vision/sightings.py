@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 from attrs import define, evolve, field
 
 from fpl.errors import FplError, suggest
-from robots import belief
-from robots.flow import ready_on
 from robots.layout import CameraSpec, Part
 from robots.motion.scene import Scene
 from robots.motion.situation import Situation
+from robots.parts import belief
+from robots.parts.blocks import TOUCHING, Block, block, check_metres, point, turned
+from robots.parts.flow import ready_on
 from robots.pose import Pose, Vector
-from robots.solids import TOUCHING, Block, block, check_metres, point, turned
 
 _LATEST = 0.5  # The seconds for which a picture may go on showing what has changed.
 _MARGIN = 0.015  # A real arm is fatter than its model.

@@ -14,7 +14,7 @@ from fpl.logic.compiler.exclusion import leaves_choice
 from fpl.logic.compiler.scope import Local, Pairs, pattern_of, tupled
 from fpl.logic.compiler.steps import Found, Steps
 from fpl.logic.machine import DEEPEST
-from fpl.logic.normal import Body, Call, Collect, Cut, Either, If, Invoke, Not, Step
+from fpl.logic.normal import Body, Call, Collect, Cut, Either, If, Instruction, Invoke, Not
 from fpl.logic.rules import Relation
 from fpl.logic.terms import Var
 from fpl.logic.values import OpenCons
@@ -25,12 +25,12 @@ if TYPE_CHECKING:
 NATIVE_DEPTH = 100
 
 
-class Succeed(Step):
+class Succeed(Instruction):
     """The end of a clause."""
 
 
 @attrs.frozen(eq=False, slots=False)
-class Gather(Step):
+class Gather(Instruction):
     """The end of a findall's goals."""
 
     template: Any

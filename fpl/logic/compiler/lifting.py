@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import attrs
 
 from fpl.errors import FplError, Site
-from fpl.logic.normal import Body, Call, Collect, Cut, Either, Evaluate, If, Not, Step, Unify, occurrences
+from fpl.logic.normal import Body, Call, Collect, Cut, Either, Evaluate, If, Instruction, Not, Unify, occurrences
 from fpl.logic.terms import Var
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ class Definition:
         return [Counter([*self.head, *occurrences(body)]) for body in self.clauses]
 
 
-def cuts(step: Step) -> bool:
+def cuts(step: Instruction) -> bool:
     """Whether it may cut the clause that it is in."""
     branches = (
         step.branches if isinstance(step, Either) else (step.then, step.otherwise) if isinstance(step, If) else ()
@@ -51,12 +51,12 @@ def cuts(step: Step) -> bool:
     return isinstance(step, Cut) or any(cuts(each) for branch in branches for each in branch)
 
 
-def _branches(step: Step) -> bool:
+def _branches(step: Instruction) -> bool:
     return isinstance(step, If) or (isinstance(step, Either) and bool(step.branches))
 
 
 def _cost(body: Body) -> int:
-    def is_test(step: Step) -> bool:
+    def is_test(step: Instruction) -> bool:
         if isinstance(step, Evaluate):
             return getattr(type(step.source), "generates", None) is False
         return isinstance(step, (Unify, Cut, Not, Collect))
@@ -107,7 +107,7 @@ class _Lifter:
     def shortened(self, body: Body, room: int) -> Body:
         first_cut = next((index for index, step in enumerate(body) if isinstance(step, Cut)), len(body))
         head, after = body[: first_cut + 1], body[first_cut + 1 :]
-        shorter: list[Step] = []
+        shorter: list[Instruction] = []
         for cutting, group in itertools.groupby(head, cuts):
             run = tuple(group)
             size = -(-len(run) // (8 if room == ROOM and len(run) >= len(head) - 1 else 1))

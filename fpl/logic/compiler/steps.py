@@ -15,7 +15,7 @@ from fpl.logic.checks import name_of
 from fpl.logic.compiler.code import Code
 from fpl.logic.compiler.scope import Local, Pairs, Scope, pattern_of, tupled
 from fpl.logic.functions import Function
-from fpl.logic.normal import Body, Call, Change, Cut, Evaluate, Step, Unify
+from fpl.logic.normal import Body, Call, Change, Cut, Evaluate, Instruction, Unify
 from fpl.logic.structure import variables_of
 from fpl.logic.terms import ARITHMETIC, BINARY, ORDERINGS, External, Operator, Var
 
@@ -36,7 +36,7 @@ class Summary(NamedTuple):
         return self.single, self.builds and self.single and all(self.ground)
 
 
-class Found(Step):
+class Found(Instruction):
     """The end of a condition."""
 
 
@@ -110,7 +110,7 @@ class Steps:
             self.code.test(f"({row} := {rows}.first({given}, {key})) is not None")
         return self.proceed(pairs, rest)
 
-    def value(self, term: Any, step: Step) -> str:
+    def value(self, term: Any, step: Instruction) -> str:
         """An expression, safe to repeat, for a term that must by now be ground."""
         for variable in variables_of(term):
             if not self.scope.is_ground(variable):

@@ -14,7 +14,7 @@ import attrs
 from fpl.errors import FplError, Site
 from fpl.logic import normal
 from fpl.logic.memory import Memory
-from fpl.logic.normal import Body, Step, normalise, occurrences, steps_in
+from fpl.logic.normal import Body, Instruction, normalise, occurrences, steps_in
 from fpl.logic.probability.cases import Answers, Case, Cases, Need, matching, renamed
 from fpl.logic.probability.choices import CHOICE, Odds, checked, label, require_same
 from fpl.logic.probability.diagram import ALWAYS, NEVER, Recursion, Worlds, unwind
@@ -63,7 +63,7 @@ class Prover:
         self._changes = 0
         self._faults: Faults = {}  # Of the step in hand. Earlier choices may yet rule their worlds out.
         self._uncertain: dict[Rule, bool] = {}
-        self._plans: dict[int, tuple[Body, list[tuple[Step, frozenset[Var], bool]]]] = {}
+        self._plans: dict[int, tuple[Body, list[tuple[Instruction, frozenset[Var], bool]]]] = {}
         self._evaluators: dict[Hashable, Prepared] = {}
 
     def worlds_of(self, goals: Sequence[Any], site: Site, within: int = ALWAYS) -> int:
@@ -108,7 +108,7 @@ class Prover:
             self._faults[site, repr(error)] = error, ALWAYS
         return _limited(found, site)
 
-    def _step(self, step: Step, bindings: Bindings, live: frozenset[Var], need: Need) -> Recursion[Outcome]:
+    def _step(self, step: Instruction, bindings: Bindings, live: frozenset[Var], need: Need) -> Recursion[Outcome]:
         """A step alone, in all worlds, so that its choices meet each other before they meet those of earlier steps."""
         case = Case(bindings, ALWAYS)
         match step:
@@ -163,7 +163,9 @@ class Prover:
         found = yield from self._settled(step, step.body, case, frozenset(variables_of(step.template)), Need.EVERY)
         return self._cases.lists([(renamed(substitute(step.template, each)), where) for each, where in found])
 
-    def _settled(self, step: Step, body: Body, case: Case, wanted: frozenset[Var], need: Need) -> Recursion[list[Case]]:
+    def _settled(
+        self, step: Instruction, body: Body, case: Case, wanted: frozenset[Var], need: Need
+    ) -> Recursion[list[Case]]:
         """All the cases of a body whose failure matters, which therefore may not wait on an open table."""
         outer, self._lowest = self._lowest, math.inf
         cases, _ = yield from self._body(body, case, wanted, need)
@@ -260,7 +262,7 @@ def _harmless(goals: Sequence[Any], site: Site | None) -> Body:
     return body
 
 
-def _plan(body: Body) -> list[tuple[Step, frozenset[Var], bool]]:
+def _plan(body: Body) -> list[tuple[Instruction, frozenset[Var], bool]]:
     """Each step, the variables of those after it, and whether one of them cuts."""
     plan, later, cuts = [], frozenset[Var](), False
     for step in reversed(body):
@@ -276,6 +278,6 @@ def _limited(found: list[T], site: Site | None) -> list[T]:
     return found
 
 
-def _unbound(variables: Iterable[Var], step: Step) -> FplError:
+def _unbound(variables: Iterable[Var], step: Instruction) -> FplError:
     names = ", ".join(map(repr, variables))
     return FplError(f"{step.written!r} needs a value for {names}.", step.site, "Put a goal that gives it one earlier.")

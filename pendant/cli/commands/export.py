@@ -8,7 +8,7 @@ from fpl.errors import FplError, Site
 from pendant.cli.options import PROGRAM_HELP, CellOption
 
 if TYPE_CHECKING:
-    from robots.export.exporting import Task
+    from robots.export.exporting import Commission
     from robots.export.language import Language
     from robots.layout import Layout
 
@@ -40,7 +40,7 @@ def command(
     from pendant.controller.program import find_cell, load_program
     from robots import cellfile
     from robots.export.aiming import with_model
-    from robots.export.exporting import Task, export
+    from robots.export.exporting import Commission, export
     from robots.export.program import Refused
 
     if (program is None) == (order is None):
@@ -59,7 +59,7 @@ def command(
         try:
             if loaded:
                 title = Path(loaded.argument).name
-                task = Task(
+                task = Commission(
                     goal=loaded.goal, source=title, facts=loaded.facts, sensors=loaded.sensors, never=loaded.never
                 )
             else:
@@ -86,14 +86,14 @@ def _language(name: str) -> "Language":
     return language.find(name)
 
 
-def _ordered(text: str, at: str, concepts: Path | None, layout: "Layout") -> tuple["Task", "Layout"]:
+def _ordered(text: str, at: str, concepts: Path | None, layout: "Layout") -> tuple["Commission", "Layout"]:
     """An order's plan, and the cell with the places that the order marks out."""
     from attrs import evolve
 
     from fpl import sequence
     from fpl.planning.plans import TIMEOUT
     from pendant.cli.orders import Briefing
-    from robots.export.exporting import Task
+    from robots.export.exporting import Commission
     from robots.layout import Place
     from robots.orders.ordering import guarded, warning
 
@@ -106,5 +106,5 @@ def _ordered(text: str, at: str, concepts: Path | None, layout: "Layout") -> tup
     job = briefing.job(heard.order, at, TIMEOUT)
     marked = {name: Place(name=name, pose=pose) for name, pose in job.places.items()}
     goal = guarded(sequence(*job.steps), briefing.names)
-    task = Task(goal=goal, source=f'the order "{text}"', facts=briefing.facts, sensors=briefing.sensors)
+    task = Commission(goal=goal, source=f'the order "{text}"', facts=briefing.facts, sensors=briefing.sensors)
     return task, evolve(layout, places={**layout.places, **marked})

@@ -15,8 +15,8 @@ from pendant.controller.events import Fault, Faults, Triple
 from pendant.controller.job import Job, handles
 from pendant.controller.station import Station
 from pendant.controller.touches import floor_under
+from robots.parts.blocks import block, levelled
 from robots.pose import Pose
-from robots.solids import block, levelled
 
 REASON = "a fault was injected"
 _HOVER = 0.005

@@ -22,7 +22,7 @@ from robots.orders.ordering import SITE, concepts_in, guarded, warning
 from robots.orders.words import UnknownWord
 
 if TYPE_CHECKING:
-    from robots.orders.job import Job as Work
+    from robots.orders.assignment import Assignment
 
 
 class Ordering(Job):
@@ -71,14 +71,14 @@ class Ordering(Job):
     def _work_out(self, foreman: Foreman, notes: list[str]) -> None:
         self._foreman, own = foreman, self._own or Program.of(None)
 
-        def work() -> "tuple[Work, Program] | FplError":
+        def work() -> "tuple[Assignment, Program] | FplError":
             try:
                 job = foreman.job(own.never, self._library, within(TIMEOUT))
                 return job, evolve(own, goal=guarded(job.call, own.names))
             except Exception as error:
                 return blame(error)
 
-        def deliver(outcome: "tuple[Work, Program] | FplError") -> None:
+        def deliver(outcome: "tuple[Assignment, Program] | FplError") -> None:
             if self._foreman is not foreman:
                 return
             if self.station.active_run:

@@ -3,7 +3,7 @@
 from pendant.controller import needs
 from pendant.controller.job import Job, handles
 from pendant.controller.working import ForceSignal, SetSignal, SignalInfo, Signals
-from robots.layout import Signal
+from robots.layout import SignalSpec
 
 _WORDS = {True: "on", False: "off"}
 
@@ -32,7 +32,7 @@ class Signalling(Job):
         self.publish(Signals(shown))
 
 
-def _source(spec: Signal) -> str:
+def _source(spec: SignalSpec) -> str:
     if spec.arm:
         return f"pin {spec.pin} of {spec.arm}"
     if spec.port:

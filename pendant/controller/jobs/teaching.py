@@ -19,8 +19,8 @@ from pendant.controller.station import Station
 from pendant.controller.touches import TOUCHES, degrees, floor_under, in_frame, millimetres, place_here, tool_tip
 from robots.cellfile.edit import CellFile
 from robots.layout import Layout
+from robots.parts.blocks import point
 from robots.pose import Pose
-from robots.solids import point
 
 
 class _Edit(NamedTuple):

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Mapping
 
 from robots.layout import Fixture, Layout, Part, Place
+from robots.parts.blocks import TOUCHING, Block, block, places_at, point
 from robots.pose import Pose
-from robots.solids import TOUCHING, Block, block, places_at, point
 
 _THICKNESS = 0.004
 

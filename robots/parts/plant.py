@@ -1,6 +1,6 @@
 """The simulated feeders and bins, which work on the physics whatever the program believes."""
 
-from robots.flow import Flow, ready_on
+from robots.parts.flow import Flow, ready_on
 from robots.world import World
 
 PERIOD = 0.1

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from robots.layout import Part
 from robots.motion.scene import Scene
 from robots.motion.situation import Situation
+from robots.parts.blocks import AT_PLACE, TOUCHING, Block, block, levelled, point, turned
 from robots.pose import Pose
-from robots.solids import AT_PLACE, TOUCHING, Block, block, levelled, point, turned
 
 
 def resting_blocks(scene: Scene, situation: Situation) -> list[Block]:

@@ -22,7 +22,7 @@ _UNMOVED = 0.005
 
 
 @frozen(eq=False, repr=False)
-class Job:
+class Assignment:
     title: str
     goal: tuple[Compound, ...]
     plan: Plan
@@ -45,7 +45,7 @@ class Job:
         return self.title
 
 
-async def carry_out(job: Job, *, cell: Cell) -> None:
+async def carry_out(job: Assignment, *, cell: Cell) -> None:
     """Follows the very plan that the operator was shown, and plans anew only if that no longer serves."""
     for name, pose in job.places.items():
         cell.inventory.mark(name, pose)

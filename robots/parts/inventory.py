@@ -9,20 +9,20 @@ from attrs import evolve
 from fpl import Memory
 from fpl.errors import FplError, suggest
 from fpl.tables.clock import Clock
-from robots import belief
 from robots.arm import Arm
-from robots.bulletin import Bulletin
-from robots.flow import Flow
 from robots.layout import TABLE, Fixture, Layout, Part, Place
 from robots.motion.scene import Scene
 from robots.motion.situation import Situation
-from robots.plant import Plant
+from robots.parts import belief
+from robots.parts.blocks import TOUCHING, block, check_metres, places_at, seat_of
+from robots.parts.bulletin import Bulletin
+from robots.parts.flow import Flow
+from robots.parts.plant import Plant
+from robots.parts.stands import stands_for, still_standing
+from robots.parts.tracking import Believed, Sensed, Tracker
 from robots.pose import Pose
 from robots.skills import facts
 from robots.skills.knowledge import ask, resting_spot
-from robots.solids import TOUCHING, block, check_metres, places_at, seat_of
-from robots.stands import stands_for, still_standing
-from robots.tracking import Believed, Sensed, Tracker
 from robots.vision.sightings import Detection, Sightings
 from robots.world import World
 

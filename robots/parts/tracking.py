@@ -4,13 +4,13 @@ import threading
 from collections.abc import Mapping
 from typing import Protocol
 
-from robots import belief
 from robots.arm import Arm
 from robots.layout import Part
 from robots.motion.scene import Scene
 from robots.motion.situation import Situation
+from robots.parts import belief
+from robots.parts.blocks import block, named_supports, supports
 from robots.pose import Pose
-from robots.solids import block, named_supports, supports
 from robots.world import World
 
 _STIRRED = 0.0001

@@ -1,0 +1,1 @@
+"""Where the parts are, and how they come and go: in the physics, in belief and in memory."""
