@@ -10,7 +10,7 @@ from fpl.fluents.calculus import TOLERANCE
 from fpl.fluents.declarations import cases_for
 from fpl.fluents.stepper import Stepper
 from fpl.fluents.temporal import as_key
-from fpl.fluents.terms import REMEMBERED, Case, Fluent, Node, node_of, reading_for, reading_of
+from fpl.fluents.terms import REMEMBERED, Fluent, FluentNode, TracedCase, node_of, reference_for, reference_of
 from fpl.fluents.trace import Trace
 from fpl.fluents.vectors import copied
 from fpl.logic.memory import Memory
@@ -68,7 +68,7 @@ class Agent:
             )
 
 
-def by_arguments(node: Node, values: Any) -> dict[tuple[Any, ...], Any]:
+def by_arguments(node: FluentNode, values: Any) -> dict[tuple[Any, ...], Any]:
     """An input family's values, each under its tuple of arguments."""
     count = len(node.parameters)
     if isinstance(values, Mapping) and count == 1:
@@ -127,7 +127,7 @@ class _Watched:
         self._stepper = stepper
         self.families = [term._node for term in fluents if _is_family(term)]
         keys = {key_of(term): as_key(term) for term in fluents if not _is_family(term)}
-        stepper.include(map(reading_for, [*keys.values(), *self.families]), self.families)
+        stepper.include(map(reference_for, [*keys.values(), *self.families]), self.families)
         self.names = {term: stepper.name(key) for term, key in keys.items()}
         self.keys = {stepper.name(key): key for key in keys.values()}
 
@@ -137,18 +137,18 @@ class _Watched:
         }
 
 
-def _wiring(inputs: Mapping[Any, Any]) -> dict[Node, list[Case]]:
+def _wiring(inputs: Mapping[Any, Any]) -> dict[FluentNode, list[TracedCase]]:
     """For each input, the cases that take its place."""
     site = call_site()
-    cases: dict[Node, list[Case]] = {}
+    cases: dict[FluentNode, list[TracedCase]] = {}
     for term, value in inputs.items():
-        reading = reading_of(term)
-        if reading is None or reading.node.kind != "input":
+        reference = reference_of(term)
+        if reference is None or reference.node.kind != "input":
             raise FplError(f"{term!r} is not an input.", site, "Each key of inputs is a @fluent.input itself.")
         if callable(value) and not isinstance(value, Term):
             remedy = "Make it a term, such as function(f)(fluent.time)."
             raise FplError(f"the input {term!r} needs a term or a value, not a function.", site, remedy)
-        node, arguments = reading
+        node, arguments = reference
         tests = [make(EQUAL, pair) for pair in zip(node.parameters, arguments, strict=False)]
         cases.setdefault(node, []).extend(cases_for(value, site, tuple(tests)))
     return cases

@@ -7,7 +7,7 @@ from contextvars import ContextVar
 from typing import Any, Literal
 
 from fpl.errors import FplError, Site, call_site, suggest
-from fpl.fluents.terms import RUNNING, VALUE, Case, Kind, Node
+from fpl.fluents.terms import RUNNING, VALUE, FluentNode, Kind, TracedCase
 from fpl.fluents.vectors import copied, flatten, has_nan
 from fpl.logic import goals
 from fpl.logic.functions import Function
@@ -15,12 +15,12 @@ from fpl.logic.structure import is_data
 from fpl.logic.terms import EQUAL, OR, Compound, Symbol, Var, make
 from fpl.logic.tracing import trace
 
-DEFINING: ContextVar[Node | None] = ContextVar("defining", default=None)  # The fluent that is being traced.
+DEFINING: ContextVar[FluentNode | None] = ContextVar("defining", default=None)  # The fluent that is being traced.
 _DICT = Function(dict)
 Source = Callable[..., Any]
 
 
-def cases_for(value: Any, site: Site, conditions: tuple[Any, ...] = ()) -> Iterator[Case]:
+def cases_for(value: Any, site: Site, conditions: tuple[Any, ...] = ()) -> Iterator[TracedCase]:
     """The cases of `v`, of `when(c) >> v`, and of `when(c) >> v | w`."""
     if isinstance(value, goals.When):
         raise FplError("this case gives no value.", site, "Write when(conditions) >> value.")
@@ -33,10 +33,10 @@ def cases_for(value: Any, site: Site, conditions: tuple[Any, ...] = ()) -> Itera
     else:
         if type(value) is dict and not is_data(items := tuple(value.items())):
             value = _DICT(items)
-        yield Case((*goals.conjuncts(conditions), make(EQUAL, (VALUE, value))), site)
+        yield TracedCase((*goals.conjuncts(conditions), make(EQUAL, (VALUE, value))), site)
 
 
-def _traced_cases(node: Node, source: Source) -> list[Case]:
+def _traced_cases(node: FluentNode, source: Source) -> list[TracedCase]:
     token = DEFINING.set(node)
     try:
         traced = trace(source, node.parameters)
@@ -56,12 +56,14 @@ def _declare(kind: Kind, initial: Any, source: Source | None) -> Any:
     signature = Symbol(source, keywords=())
     parameters = tuple(map(Var, signature.parameters))
     site = signature.site or call_site()
-    node = Node(kind, signature.name, site, parameters, True, copied(initial), signature=signature)
+    node = FluentNode(kind, signature.name, site, parameters, True, copied(initial), signature=signature)
     if not is_data(initial) or has_nan(initial):
         raise FplError(f"{node.name} must start from a plain value, not {initial!r}.", node.site)
     cases = functools.partial(_traced_cases, node, source)
     if kind in ("forward", "backward"):
-        node.operand = Node("local", f"the rate of {node.name}", node.site, parameters, initial=0, write_cases=cases)
+        node.operand = FluentNode(
+            "local", f"the rate of {node.name}", node.site, parameters, initial=0, write_cases=cases
+        )
     elif kind != "input":
         node.write_cases = cases
     elif inspect.isgeneratorfunction(source):
@@ -73,7 +75,7 @@ def _declare(kind: Kind, initial: Any, source: Source | None) -> Any:
 class _Decorators:
     """Declares values that change with time. A fluent's cases are tried in order, and the first that holds wins."""
 
-    time: Any = Node("time", "fluent.time", Site("")).term
+    time: Any = FluentNode("time", "fluent.time", Site("")).term
     """The time of this step, in seconds."""
 
     def __call__(self, source: Source) -> Any:

@@ -6,10 +6,10 @@ from typing import Any
 
 from fpl.errors import FplError
 from fpl.fluents.inline import ROLE
-from fpl.fluents.program import Program
-from fpl.fluents.terms import Case, Key, Node
+from fpl.fluents.network import Network
+from fpl.fluents.terms import FluentNode, Key, TracedCase
 from fpl.logic.memory import Memory
-from fpl.logic.queries import Prepared, prepare
+from fpl.logic.queries import Prepared
 from fpl.logic.rules import Predicate
 from fpl.logic.structure import is_ground, subterms, variables_of
 from fpl.logic.terms import EQUAL, Compound, Evaluated, Var
@@ -18,16 +18,16 @@ from fpl.logic.terms import EQUAL, Compound, Evaluated, Var
 class Census:
     """Where one family's arguments come from: the conditions of its cases, and the inputs that it reads."""
 
-    def __init__(self, family: Node, program: Program) -> None:
+    def __init__(self, family: FluentNode, network: Network) -> None:
         self.family = family
         sources = [family]
         for node in sources:
-            passed = [each.node for each in program.reads[node] if each.passes_on(node)] + [node.operand]
+            passed = [each.node for each in network.reads[node] if each.passes_on(node)] + [node.operand]
             sources += (each for each in dict.fromkeys(passed) if each and each not in sources)
         self._inputs = [node for node in sources if node.kind == "input"]
-        self._queries = [query for node in sources for case in program.cases(node) if (query := _naming(node, case))]
+        self._queries = [query for node in sources for case in network.cases(node) if (query := _naming(node, case))]
 
-    def take(self, memory: Memory, inputs: Mapping[Node, Any]) -> Iterator[Key]:
+    def take(self, memory: Memory, inputs: Mapping[FluentNode, Any]) -> Iterator[Key]:
         found = [arguments for node in self._inputs for arguments in inputs.get(node, ())]
         for query in self._queries:
             # A rule may be able to test arguments but not to list them. Its instances start when they are first read.
@@ -36,7 +36,7 @@ class Census:
         return ((self.family, *arguments) for arguments in found)
 
 
-def _naming(node: Node, case: Case) -> Prepared | None:
+def _naming(node: FluentNode, case: TracedCase) -> Prepared | None:
     """The fewest leading conditions that give values to all the parameters."""
     goals: list[Any] = []
     bound: set[Var] = set()
@@ -47,6 +47,6 @@ def _naming(node: Node, case: Case) -> Prepared | None:
             bound.update(variables_of(goal))
         if bound.issuperset(node.parameters):
             with contextlib.suppress(FplError):
-                return prepare(goals, (), node.parameters, case.site, ROLE)
+                return Prepared(goals, (), node.parameters, case.site, ROLE)
             break
     return None

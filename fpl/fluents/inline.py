@@ -5,15 +5,16 @@ import itertools
 from typing import Any
 
 from fpl.errors import Site
-from fpl.fluents.terms import VALUE, Case, Fluent, Node, Reader
-from fpl.logic import normal
+from fpl.fluents.terms import VALUE, Fluent, FluentNode, Reader, TracedCase
+from fpl.logic import instructions
 from fpl.logic.functions import Function
-from fpl.logic.normal import Body, Instruction, normalise
-from fpl.logic.queries import prepare
+from fpl.logic.instructions import Body, Instruction
+from fpl.logic.normal import normalise
+from fpl.logic.queries import Prepared
 from fpl.logic.reach import reach_of
 from fpl.logic.rules import Rule
 from fpl.logic.structure import ATOMS, identical, is_ground
-from fpl.logic.terms import ARITHMETIC, Operator, Var, make
+from fpl.logic.terms import ARITHMETIC, Operation, Var, make
 
 ROLE = "a fluent"
 Scope = dict[Var, str | None]  # The code for each variable's value; None for one that only some paths bind.
@@ -36,14 +37,14 @@ class Inliner:
         self.namespace[name] = value
         return name
 
-    def key(self, node: Node, arguments: list[str]) -> str:
+    def key(self, node: FluentNode, arguments: list[str]) -> str:
         return f"({self.name(node)}, {', '.join(arguments)})" if arguments else self.name(node)
 
-    def value(self, node: Node, arguments: list[str]) -> str:
+    def value(self, node: FluentNode, arguments: list[str]) -> str:
         """A fluent without parameters is a local. An instance of a family is worked out when first asked for."""
-        return f"frame[{self.key(node, arguments)}]" if arguments else f"{self.name(node)}_now"
+        return f"instant[{self.key(node, arguments)}]" if arguments else f"{self.name(node)}_now"
 
-    def case(self, case: Case, parameters: dict[Var, str]) -> tuple[str, str]:
+    def case(self, case: TracedCase, parameters: dict[Var, str]) -> tuple[str, str]:
         """A test that the case holds, and its value if so."""
         body = normalise(case.goals, case.site, [VALUE])
         reach_of(body).refuse_effects(ROLE, case.site)
@@ -51,7 +52,7 @@ class Inliner:
         try:
             return self._body(body, scope), self._pattern(VALUE, scope)
         except _Declined:
-            first = self.name(prepare(list(case.goals), list(parameters), [VALUE], case.site, ROLE).first)
+            first = self.name(Prepared(list(case.goals), list(parameters), [VALUE], case.site, ROLE).first)
             return (
                 f"(answer := {first}({', '.join(['memory', *parameters.values()])})) is not None",
                 "ground(answer[0])",
@@ -62,9 +63,9 @@ class Inliner:
 
     def _step(self, step: Instruction, scope: Scope) -> str:
         match step:
-            case normal.Evaluate(result=None):
+            case instructions.Evaluate(result=None):
                 return f"({self._value(step, scope)})"
-            case normal.Evaluate(result=Var() as result):
+            case instructions.Evaluate(result=Var() as result):
                 value = self._value(step, scope)
                 if isinstance(step.source, Fluent):
                     scope[result] = value
@@ -73,22 +74,22 @@ class Inliner:
                     scope[result] = f"({value})"
                     return ""
                 return f"({self._local(result, scope)} := {value}) is not None"
-            case normal.Unify():
+            case instructions.Unify():
                 return self._unify(step.left, step.right, scope)
-            case normal.Call():
+            case instructions.Call():
                 return self._call(step.symbol, step.args, scope, step.site)
-            case normal.Not() if all(scope.get(each) for each in step.shared):
+            case instructions.Not() if all(scope.get(each) for each in step.shared):
                 return f"not ({self._body(step.body, dict(scope))})"
-            case normal.Either():
+            case instructions.Either():
                 scopes = [dict(scope) for _ in step.branches]
                 tests = [self._body(branch, inner) for branch, inner in zip(step.branches, scopes, strict=True)]
                 scope.update({each: None for inner in scopes for each in inner.keys() - scope.keys()})
                 return f"({' or '.join(tests) or False})"
-            case normal.If():
+            case instructions.If():
                 return self._if(step, scope)
         raise _Declined
 
-    def _if(self, step: normal.If, scope: Scope) -> str:
+    def _if(self, step: instructions.If, scope: Scope) -> str:
         yes, no = dict(scope), dict(scope)
         condition, then = self._body(step.condition, yes), self._body(step.then, yes)
         otherwise = self._body(step.otherwise, no)
@@ -105,13 +106,13 @@ class Inliner:
         scope[variable] = local = f"v{next(self._locals)}"
         return local
 
-    def _value(self, step: normal.Evaluate, scope: Scope) -> str:
+    def _value(self, step: instructions.Evaluate, scope: Scope) -> str:
         source, args = step.source, [self._pattern(each, scope) for each in step.args]
         if isinstance(source, Fluent | Reader):
             return self.value(source._node if isinstance(source, Fluent) else source.node, args)
-        if isinstance(source, Operator) and source.template:
+        if isinstance(source, Operation) and source.template:
             return source.template.format(*args)
-        if isinstance(source, Operator | Function) and not source.generates and getattr(source, "_bare", True):
+        if isinstance(source, Operation | Function) and not source.generates and getattr(source, "_bare", True):
             return f"{self.name(source.python)}({', '.join(args)})"
         raise _Declined
 
@@ -130,7 +131,7 @@ class Inliner:
             with contextlib.suppress(_Declined):
                 return f"({self._body(symbol.clauses[0].body, dict(zip(symbol.head, texts, strict=True)))})"
         inputs = [Var(name) for name in symbol.parameters]
-        holds = prepare([make(symbol, tuple(inputs))], inputs, (), site, ROLE).holds
+        holds = Prepared([make(symbol, tuple(inputs))], inputs, (), site, ROLE).holds
         return f"{self.name(holds)}({', '.join(['memory', *texts])})"
 
     def _pattern(self, pattern: Any, scope: Scope) -> str:

@@ -8,7 +8,7 @@ from fpl.errors import FplError, call_site
 from fpl.fluents.agent import by_arguments
 from fpl.fluents.stepper import Stepper
 from fpl.fluents.temporal import as_key
-from fpl.fluents.terms import Fluent, Node, Reading, node_of, reading_of, readings_in
+from fpl.fluents.terms import Fluent, FluentNode, Reference, node_of, readings_in, reference_of
 from fpl.logic.memory import Memory
 
 
@@ -18,11 +18,11 @@ class Live:
     def __init__(self, memory: Memory, seed: int | None = None) -> None:
         self._stepper = memory.context["fluents"] = Stepper(memory, seed)
         self._stepper.is_run = True
-        self._inputs: dict[Node, Any] = {}
+        self._inputs: dict[FluentNode, Any] = {}
         self._waiting: list[asyncio.Future[None]] = []
 
     def __bool__(self) -> bool:
-        return bool(self._stepper.program.reads)
+        return bool(self._stepper.network.reads)
 
     @property
     def time(self) -> float | None:
@@ -43,12 +43,12 @@ class Live:
         nodes = [each._node for each in inputs]
         if not nodes:
             return reading  # type: ignore[no-any-return]
-        if bare and not (isinstance(reading, Mapping) and any(map(reading_of, reading))):
+        if bare and not (isinstance(reading, Mapping) and any(map(reference_of, reading))):
             reading = {inputs[0]: reading}
         items = reading if isinstance(reading, list | tuple) else [reading]
-        values: dict[Node, Any] = {node: {} for node in nodes if node.parameters}
+        values: dict[FluentNode, Any] = {node: {} for node in nodes if node.parameters}
         for term, value in (pair for item in items if isinstance(item, Mapping) for pair in item.items()):
-            node, arguments = reading_of(term) or (None, ())
+            node, arguments = reference_of(term) or (None, ())
             if node is None or node not in nodes:
                 names = ", ".join(each.name for each in nodes)
                 raise FplError(f"a sensor of {names} gave a value for {term!r}.", nodes[0].site, _FORM)
@@ -62,13 +62,13 @@ class Live:
             if node not in values:
                 raise FplError(f"a sensor of {node.name} gave a reading without it: {reading!r}.", node.site, _FORM)
         if not values.keys() <= self._inputs.keys():  # So that they are plotted, even if nothing reads them.
-            self._stepper.include(Reading(node, ()) for node in nodes)
+            self._stepper.include(Reference(node, ()) for node in nodes)
         self._inputs = self._inputs | values
         return [item for item in items if not isinstance(item, Mapping)]
 
     def step(self, time: float) -> None:
         stepper = self._stepper
-        if not stepper.program.reads:
+        if not stepper.network.reads:
             stepper.due = time, self._inputs
         elif time != self.time:
             stepper.require(self._inputs)

@@ -4,22 +4,22 @@ from collections.abc import Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
 
 from fpl.errors import FplError
-from fpl.fluents.terms import Node, Reading
+from fpl.fluents.terms import FluentNode, Reference
 
 REMEDY = "Let one of them read the past, with was(f), since(was(f)), delayed(f, seconds) or an integral."
 
 
-def schedule(reads: Mapping[Node, list[Reading]]) -> list[list[Node]]:
+def schedule(reads: Mapping[FluentNode, list[Reference]]) -> list[list[FluentNode]]:
     """Groups of nodes, each after all that it reads. Only backward integrals and recursive families share a group."""
     return [_in_order(group, reads) for group in _components({node: [r.node for r in reads[node]] for node in reads})]
 
 
-def cycle_error(names: Iterable[str], first: Node) -> FplError:
+def cycle_error(names: Iterable[str], first: FluentNode) -> FplError:
     members = list(names)
     return FplError(f"a cycle within one instant: {' needs '.join([*members, members[0]])}.", first.site, REMEDY)
 
 
-def _in_order(group: list[Node], reads: Mapping[Node, list[Reading]]) -> list[Node]:
+def _in_order(group: list[FluentNode], reads: Mapping[FluentNode, list[Reference]]) -> list[FluentNode]:
     members = set(group)
     needs = {node: [r.node for r in reads[node] if r.node in members and _binding(node, r)] for node in group}
     try:
@@ -30,26 +30,28 @@ def _in_order(group: list[Node], reads: Mapping[Node, list[Reading]]) -> list[No
         raise cycle_error((node.name for node in named), named[0]) from None
 
 
-def _binding(reader: Node, reading: Reading) -> bool:
+def _binding(reader: FluentNode, reference: Reference) -> bool:
     """The solver guesses a backward integral. Whether `f(n)` may read `f(n - 1)` shows only when it runs."""
-    if reading.node.kind == "backward":
+    if reference.node.kind == "backward":
         return False
-    return not (reader.parameters and reading.node.parameters) or reading.passes_on(reader)
+    return not (reader.parameters and reference.node.parameters) or reference.passes_on(reader)
 
 
-def _components(edges: Mapping[Node, list[Node]]) -> list[list[Node]]:
+def _components(edges: Mapping[FluentNode, list[FluentNode]]) -> list[list[FluentNode]]:
     """Kosaraju's strongly connected components, each after those that it leads to."""
-    reverse: dict[Node, list[Node]] = {node: [] for node in edges}
+    reverse: dict[FluentNode, list[FluentNode]] = {node: [] for node in edges}
     for node, targets in edges.items():
         for target in targets:
             reverse[target].append(node)
-    visited: set[Node] = set()
+    visited: set[FluentNode] = set()
     order = [each for node in edges for each in _finish_order(node, reverse, visited)]
     visited.clear()
     return [group for node in reversed(order) if (group := _finish_order(node, edges, visited))]
 
 
-def _finish_order(start: Node, edges: Mapping[Node, list[Node]], visited: set[Node]) -> list[Node]:
+def _finish_order(
+    start: FluentNode, edges: Mapping[FluentNode, list[FluentNode]], visited: set[FluentNode]
+) -> list[FluentNode]:
     finished = []
     path = [] if start in visited else [(start, iter(edges[start]))]
     visited.add(start)

@@ -1,4 +1,4 @@
-"""Steps a program of fluents through time. Agents, simulations and runs all stand on this."""
+"""Steps a network of fluents through time. Agents, simulations and runs all stand on this."""
 
 import random
 from collections.abc import Hashable, Iterable, Mapping
@@ -6,10 +6,10 @@ from typing import Any
 
 from fpl.errors import FplError, call_site
 from fpl.fluents.families import Census
-from fpl.fluents.frames import Frame
-from fpl.fluents.program import Program
+from fpl.fluents.instants import Instant
+from fpl.fluents.network import Network
 from fpl.fluents.schedule import cycle_error
-from fpl.fluents.terms import Case, Key, Node, Reading, hashable, label_of, node_of
+from fpl.fluents.terms import FluentNode, Key, Reference, TracedCase, hashable, label_of, node_of
 from fpl.logic.memory import Memory
 from fpl.logic.probability.choices import Odds, require_same
 from fpl.logic.structure import key_of
@@ -18,53 +18,55 @@ NEW_INSTANCE_LIMIT = 200_000  # In one step.
 
 
 class Stepper:
-    """Keeps two frames, now and the step before. A step that raises leaves both as they were."""
+    """Keeps two instants, now and the step before. A step that raises leaves both as they were."""
 
-    def __init__(self, memory: Memory, seed: int | None, wiring: dict[Node, list[Case]] | None = None) -> None:
+    def __init__(
+        self, memory: Memory, seed: int | None, wiring: dict[FluentNode, list[TracedCase]] | None = None
+    ) -> None:
         self.memory = memory
         self.random = random.Random(seed)
-        self.now: Frame | None = None
-        self.due: tuple[float, dict[Node, Any]] | None = None  # A first step, put off while there is no fluent.
+        self.now: Instant | None = None
+        self.due: tuple[float, dict[FluentNode, Any]] | None = None  # A first step, put off while there is no fluent.
         self.computing = False
         self.is_run = False  # A run reads only its own fluents, whichever agents share its memory.
-        self.names: dict[Node, str] = {}
-        self.inputs: list[Node] = []
+        self.names: dict[FluentNode, str] = {}
+        self.inputs: list[FluentNode] = []
         self._wiring = wiring or {}
-        self._roots: list[Reading] = []
-        self._latecomers: set[Node] = set()  # The roots that joined by being read.
-        self._listed: set[Node] = set()
+        self._roots: list[Reference] = []
+        self._latecomers: set[FluentNode] = set()  # The roots that joined by being read.
+        self._listed: set[FluentNode] = set()
         self._censuses: list[Census] = []
         self._busy: dict[Key, None] = {}
         self._forgotten: set[Hashable] = set()
         # The memory's own: a listener holds it while it reads fluents, and a step takes it to read facts.
         self._lock = memory.tables.lock
-        self.program = Program((), {})
+        self.network = Network((), {})
 
-    def include(self, readings: Iterable[Reading], listed: Iterable[Node] = ()) -> None:
-        """Adds fluents to the program. A listed family has all its instances worked out, though nothing reads them."""
+    def include(self, references: Iterable[Reference], listed: Iterable[FluentNode] = ()) -> None:
+        """Adds fluents to the network. A listed family has all its instances worked out, though nothing reads them."""
         with self._lock:
-            if new := [each for each in readings if not self.program.covers(each)]:
+            if new := [each for each in references if not self.network.covers(each)]:
                 self._listed.update(listed)
                 self._compile(self._roots + new)
 
-    def _compile(self, roots: list[Reading]) -> None:
-        self.program = program = Program(roots, self._wiring)
+    def _compile(self, roots: list[Reference]) -> None:
+        self.network = network = Network(roots, self._wiring)
         self._roots = roots
-        self.inputs = [node for node in program.reads if node.kind == "input" and node not in self._wiring]
-        families = [node for node in program.reads if node.parameters]
+        self.inputs = [node for node in network.reads if node.kind == "input" and node not in self._wiring]
+        families = [node for node in network.reads if node.parameters]
         wanted = [node for node in families if node.has_history or node.kind == "input" or node in self._listed]
-        self._censuses = [Census(node, program) for node in wanted]
-        for node in program.reads:
+        self._censuses = [Census(node, network) for node in wanted]
+        for node in network.reads:
             if node.named and node not in self.names:
                 twins = sum(each.name == node.name for each in self.names)
                 self.names[node] = f"{node.name}#{twins + 1}" if twins else node.name
 
-    def require(self, inputs: Mapping[Node, Any]) -> None:
+    def require(self, inputs: Mapping[FluentNode, Any]) -> None:
         for node in self.inputs:
             if node not in inputs:
                 raise _missing_input(node)
 
-    def advance(self, time: float, inputs: dict[Node, Any]) -> Frame:
+    def advance(self, time: float, inputs: dict[FluentNode, Any]) -> Instant:
         """A step, on a memory that other threads and other agents may share."""
         with self._lock:
             if self.now and time < self.now.time:
@@ -72,24 +74,24 @@ class Stepper:
                 raise FplError(f"time went backwards for {names}, from {self.now.time} to {time}.", call_site())
             context = self.memory.context
             if self.now is None:
-                context["steppers"] = context.get("steppers", {}) | dict.fromkeys(self.program.reads, self)
+                context["steppers"] = context.get("steppers", {}) | dict.fromkeys(self.network.reads, self)
             attached, context["fluents"] = context.get("fluents", self), self
             try:
                 return self.step(time, inputs)
             finally:
                 context["fluents"] = attached
 
-    def step(self, time: float, inputs: dict[Node, Any]) -> Frame:
+    def step(self, time: float, inputs: dict[FluentNode, Any]) -> Instant:
         old = self.now
-        now = self.now = Frame(self, time, inputs, old.without(self._forgotten) if old and self._forgotten else old)
+        now = self.now = Instant(self, time, inputs, old.without(self._forgotten) if old and self._forgotten else old)
         self.computing = True
         try:
-            self.program.step(now, now.values, now.old, time, time - now.before, self.memory)
-            if self._censuses or self.program.instances:
+            self.network.step(now, now.values, now.old, time, time - now.before, self.memory)
+            if self._censuses or self.network.instances:
                 self._step_families(now)
         except BaseException as error:
             self.now = old
-            raise self.program.blame(error, time) from error.__cause__
+            raise self.network.blame(error, time) from error.__cause__
         finally:
             self.computing = False
         self._forgotten.clear()
@@ -104,8 +106,8 @@ class Stepper:
                 self._latecomers -= gone
                 self._compile([root for root in self._roots if root.node not in gone])
 
-    def read(self, key: Key, steppers: Mapping[Node, "Stepper"] | None = None) -> Any:
-        """An instance's value now. One that nobody has mentioned joins the program here.
+    def read(self, key: Key, steppers: Mapping[FluentNode, "Stepper"] | None = None) -> Any:
+        """An instance's value now. One that nobody has mentioned joins the network here.
 
         Where agents share a memory, `steppers` has for each fluent the latest to have started stepping it.
         """
@@ -114,9 +116,9 @@ class Stepper:
                 return steppers[node_of(key)].read(key)
             if (now := self.now) is not None and key in now.values:
                 return now[key]
-            if not self.program.covers(reading := Reading(node_of(key), ())):
-                self.include([reading])
-                self._latecomers.add(reading.node)
+            if not self.network.covers(reference := Reference(node_of(key), ())):
+                self.include([reference])
+                self._latecomers.add(reference.node)
             if now is None and self.due:
                 self.require(self.due[1])
                 now = self.advance(*self.due)
@@ -128,13 +130,13 @@ class Stepper:
                 self._settle(now)
             except BaseException as error:
                 now.forget_after(size)
-                raise self.program.blame(error, now.time) from error.__cause__
+                raise self.network.blame(error, now.time) from error.__cause__
             finally:
                 self.computing = False
                 now.owed.clear()
             return now[key]
 
-    def work_out(self, now: Frame, key: Key) -> Any:
+    def work_out(self, now: Instant, key: Key) -> Any:
         node = node_of(key)
         if key in self._busy:
             members = list(self._busy)
@@ -144,7 +146,7 @@ class Stepper:
             raise _missing_input(node)
         self._busy[key] = None
         try:
-            self.program.single(node)(now, now.values, now.old, now.time, now.time - now.before, self.memory, key)
+            self.network.single(node)(now, now.values, now.old, now.time, now.time - now.before, self.memory, key)
         except RecursionError:
             if len(self._busy) > 1:
                 raise
@@ -168,14 +170,14 @@ class Stepper:
         node = node_of(key)
         return self.names[node] + label_of(key)[len(node.name) :] if node.named else label_of(key)
 
-    def _step_families(self, now: Frame) -> None:
-        now.owed += self.program.instances
+    def _step_families(self, now: Instant) -> None:
+        now.owed += self.network.instances
         now.owed += (key for key in now.old if type(key) is tuple and key[0].has_history)
         for census in self._censuses:
             now.owed += map(hashable, census.take(self.memory, now.inputs))
         self._settle(now)
 
-    def _settle(self, now: Frame) -> None:
+    def _settle(self, now: Instant) -> None:
         limit = len(now.values) + len(now.old) + 2 * len(now.owed) + NEW_INSTANCE_LIMIT
         for key in now.owed:
             if key not in now.values:
@@ -186,7 +188,7 @@ class Stepper:
         now.owed.clear()
 
 
-def _missing_input(node: Node) -> FplError:
+def _missing_input(node: FluentNode) -> FplError:
     remedy = (
         f"Give it with agent.step(t, {node.name}=...), simulate(..., inputs={{{node.name}: ...}})"
         f" or a @sensor({node.name})."

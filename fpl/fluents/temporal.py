@@ -9,18 +9,18 @@ from typing import Any
 from fpl.errors import FplError, call_site
 from fpl.fluents.calculus import TOLERANCE
 from fpl.fluents.declarations import DEFINING, cases_for
-from fpl.fluents.terms import Key, Kind, Node, Reading, hashable, key_for, reading_of, whole
+from fpl.fluents.terms import FluentNode, Key, Kind, Reference, hashable, key_for, reference_of, whole
 from fpl.logic.structure import is_data, key_of, show, subterms, variables_of
 from fpl.logic.terms import Term, Var
 
 # Writing the same thing twice gives the same node, so that a query typed later finds its history.
-_known: weakref.WeakValueDictionary[Hashable, Node] = weakref.WeakValueDictionary()
+_known: weakref.WeakValueDictionary[Hashable, FluentNode] = weakref.WeakValueDictionary()
 
 
-def as_reading(term: Any) -> Reading:
+def as_reference(term: Any) -> Reference:
     """Any term as a fluent."""
-    if reading := reading_of(term):
-        return reading if reading.arguments else Reading(whole(reading.node, call_site()), ())
+    if reference := reference_of(term):
+        return reference if reference.arguments else Reference(whole(reference.node, call_site()), ())
     return _lifted(term)
 
 
@@ -30,29 +30,29 @@ def as_key(term: Any) -> Key:
         raise FplError(f"{term!r} is not a fluent.", call_site(), "Pass each fluent as an argument of its own.")
     if variables_of(term):
         raise FplError(f"{term!r} has a variable, so it is not one value.", call_site())
-    reading = as_reading(term)
-    return hashable(key_for(*reading)) if is_data(reading.arguments) else _lifted(term).node
+    reference = as_reference(term)
+    return hashable(key_for(*reference)) if is_data(reference.arguments) else _lifted(term).node
 
 
-def _lifted(term: Any) -> Reading:
+def _lifted(term: Any) -> Reference:
     """A node for a term, with the term's variables as its parameters."""
     site = call_site()
-    node = Node("local", show(term), site, tuple(variables_of(term)), write_cases=lambda: cases_for(term, site))
+    node = FluentNode("local", show(term), site, tuple(variables_of(term)), write_cases=lambda: cases_for(term, site))
     node.subjects = frozenset(key_of(each) for each in subterms(term) if is_data(each))
     node = _known.setdefault(key_of(term), node)
-    return Reading(node, node.parameters)
+    return Reference(node, node.parameters)
 
 
-def _of(reading: Reading, kind: Kind, delay: float = 0.0) -> Any:
-    operand = reading.node
-    node = Node(kind, kind.split()[0], call_site(), operand.parameters, operand=operand, delay=delay)
+def _of(reference: Reference, kind: Kind, delay: float = 0.0) -> Any:
+    operand = reference.node
+    node = FluentNode(kind, kind.split()[0], call_site(), operand.parameters, operand=operand, delay=delay)
     node.subjects = operand.subjects
-    return _known.setdefault((kind, operand, delay), node).applied(reading.arguments)
+    return _known.setdefault((kind, operand, delay), node).applied(reference.arguments)
 
 
 def was(fluent: Any) -> Any:
     """The value at the previous step. At the first it is the fluent's `initial`, or None if it has none."""
-    return _of(as_reading(fluent), "was")
+    return _of(as_reference(fluent), "was")
 
 
 def since(fluent: Any) -> Any:
@@ -60,24 +60,24 @@ def since(fluent: Any) -> Any:
 
     Until then it counts from the first step. `since(was(f))` leaves this instant out, as does `since(f)` within f.
     """
-    node, arguments = reading = as_reading(fluent)
+    node, arguments = reference = as_reference(fluent)
     if node.kind == "recallable":
-        return _of(reading, "since set before" if node is DEFINING.get() else "since set")
+        return _of(reference, "since set before" if node is DEFINING.get() else "since set")
     if node.kind == "was" and node.operand and node.operand.kind == "recallable":
-        return _of(Reading(node.operand, arguments), "since set before")
-    return _of(reading, "since changed")
+        return _of(Reference(node.operand, arguments), "since set before")
+    return _of(reference, "since changed")
 
 
 def derivative(fluent: Any) -> Any:
     """The change since the previous step, over the time since then. None at the first step."""
-    return _of(as_reading(fluent), "derivative")
+    return _of(as_reference(fluent), "derivative")
 
 
 def delayed(fluent: Any, seconds: float) -> Any:
     """The latest value from at least this long ago. None until there is one."""
     if not isinstance(seconds, Real) or not 0 <= seconds < math.inf:
         raise FplError(f"a delay is a number of seconds, 0 or more, not {seconds!r}.", call_site())
-    return _of(as_reading(fluent), "delayed", float(seconds)) if seconds > TOLERANCE else fluent
+    return _of(as_reference(fluent), "delayed", float(seconds)) if seconds > TOLERANCE else fluent
 
 
 def normal(*keys: Any) -> Any:
@@ -90,4 +90,4 @@ def normal(*keys: Any) -> Any:
         raise FplError("normal() takes no mean or deviation.", call_site(), remedy)
     owner = DEFINING.get()
     arguments = (*(owner.parameters if owner else ()), *keys)
-    return Node("normal", "normal", call_site(), tuple(Var("key") for _ in arguments)).applied(arguments)
+    return FluentNode("normal", "normal", call_site(), tuple(Var("key") for _ in arguments)).applied(arguments)

@@ -24,7 +24,7 @@ VALUE = Var("value")
 RUNNING: ContextVar[Any] = ContextVar("running")  # Within an action, the fluents of its run.
 
 
-class Case(NamedTuple):
+class TracedCase(NamedTuple):
     """Goals that, if they hold, leave a fluent's value in `VALUE`."""
 
     goals: tuple[Any, ...]
@@ -32,7 +32,7 @@ class Case(NamedTuple):
 
 
 @attrs.define(eq=False, repr=False, slots=False)
-class Node:
+class FluentNode:
     """One fluent, or a family of them if it has parameters. Each `was(f)` and the like is a node too."""
 
     kind: Kind
@@ -41,20 +41,22 @@ class Node:
     parameters: tuple[Var, ...] = ()
     named: bool = False  # Declared by the user, and so shown in plots and errors.
     initial: Any = None
-    operand: Node | None = None  # An integral's rate, or what was(), since() and the like are of. Same parameters.
+    operand: FluentNode | None = (
+        None  # An integral's rate, or what was(), since() and the like are of. Same parameters.
+    )
     delay: float = 0.0
-    write_cases: Callable[[], Iterable[Case]] = tuple
+    write_cases: Callable[[], Iterable[TracedCase]] = tuple
     signature: Symbol | None = None
     subjects: frozenset[Hashable] = frozenset()  # For a term such as `width("a") > 2`, the keys of the values in it.
 
     @functools.cached_property
-    def cases(self) -> tuple[Case, ...]:
+    def cases(self) -> tuple[TracedCase, ...]:
         return tuple(self.write_cases())
 
     @functools.cached_property
-    def note(self) -> Node:
+    def note(self) -> FluentNode:
         """The key for what it keeps besides its value: when it was set, or its delay line."""
-        return Node("note", self.name, self.site)
+        return FluentNode("note", self.name, self.site)
 
     @functools.cached_property
     def term(self) -> Fluent:
@@ -84,10 +86,10 @@ class Node:
         return self.label(map(repr, self.parameters))
 
 
-Key = Node | tuple[Any, ...]  # An instance: a node without parameters, or a node followed by its arguments.
+Key = FluentNode | tuple[Any, ...]  # An instance: a node without parameters, or a node followed by its arguments.
 
 
-def key_for(node: Node, arguments: Sequence[Any]) -> Key:
+def key_for(node: FluentNode, arguments: Sequence[Any]) -> Key:
     return (node, *arguments) if node.parameters else node
 
 
@@ -100,16 +102,16 @@ def hashable(key: Key) -> Key:
     return key
 
 
-def reading_for(key: Key) -> Reading:
-    return Reading(key, ()) if isinstance(key, Node) else Reading(key[0], key[1:])
+def reference_for(key: Key) -> Reference:
+    return Reference(key, ()) if isinstance(key, FluentNode) else Reference(key[0], key[1:])
 
 
-def node_of(key: Key) -> Node:
-    return key if isinstance(key, Node) else key[0]
+def node_of(key: Key) -> FluentNode:
+    return key if isinstance(key, FluentNode) else key[0]
 
 
 def label_of(key: Key) -> str:
-    return key.label(()) if isinstance(key, Node) else node_of(key).label(map(show, key[1:]))
+    return key.label(()) if isinstance(key, FluentNode) else node_of(key).label(map(show, key[1:]))
 
 
 def _read(key: Key, memory: Any) -> Any:
@@ -142,7 +144,7 @@ class Fluent(Instance, External):
 
     __hash__ = object.__hash__
 
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: FluentNode) -> None:
         super().__init__()
         self._node = node
 
@@ -162,33 +164,33 @@ class Reader(Function):
 
     term_class = Instance
 
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: FluentNode) -> None:
         super().__init__(lambda *arguments, memory: _read(hashable((node, *arguments)), memory))
         self.node, self.name, self.written = node, node.name, node.label
 
 
-def whole(node: Node, site: Site) -> Node:
+def whole(node: FluentNode, site: Site) -> FluentNode:
     if node.parameters:
         raise FplError(f"{node.name} needs its arguments.", site, f"Write {node!r}.")
     return node
 
 
-class Reading(NamedTuple):
-    node: Node
+class Reference(NamedTuple):
+    node: FluentNode
     arguments: tuple[Any, ...]
 
-    def passes_on(self, reader: Node) -> bool:
+    def passes_on(self, reader: FluentNode) -> bool:
         """Whether each of the reader's instances reads the instance with the same arguments."""
         return identical(self.arguments, reader.parameters)
 
 
-def reading_of(term: Any) -> Reading | None:
+def reference_of(term: Any) -> Reference | None:
     if isinstance(term, Fluent):
-        return Reading(term._node, ())
-    return Reading(term._symbol.node, term._parts) if isinstance(term, Instance) else None  # type: ignore[attr-defined]
+        return Reference(term._node, ())
+    return Reference(term._symbol.node, term._parts) if isinstance(term, Instance) else None  # type: ignore[attr-defined]
 
 
-def readings_in(terms: Any, site: Site) -> Iterator[Reading]:
+def readings_in(terms: Any, site: Site) -> Iterator[Reference]:
     """Every fluent that these terms can read, through any number of rules."""
     pending, rules = [(terms, site)], set()
     while pending:
@@ -196,8 +198,8 @@ def readings_in(terms: Any, site: Site) -> Iterator[Reading]:
         for term in subterms(terms):
             if isinstance(term, Fluent):
                 whole(term._node, site)
-            if reading := reading_of(term):
-                yield reading
+            if reference := reference_of(term):
+                yield reference
             elif isinstance(term, Term) and not isinstance(term, Var):
                 symbol = term._symbol.predicate if isinstance(term._symbol, Projection) else term._symbol
                 if isinstance(symbol, Rule) and symbol not in rules:

@@ -9,10 +9,9 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from fpl.errors import FplError
-from fpl.logic.normal import (
+from fpl.logic.instructions import (
     Body,
     Call,
-    Change,
     Collect,
     Either,
     Evaluate,
@@ -20,10 +19,11 @@ from fpl.logic.normal import (
     Instruction,
     Invoke,
     Not,
-    mark_shared,
+    Update,
     occurrences,
     steps_in,
 )
+from fpl.logic.normal import mark_shared
 from fpl.logic.reach import Reach, reach_of
 from fpl.logic.rules import Clause, Rule
 from fpl.logic.slips import tested_by_python
@@ -109,7 +109,7 @@ def needs(step: Instruction) -> tuple[Iterable[Var], str]:
     """The variables that must have values when the step is reached, and the name of what needs them."""
     if isinstance(step, Not):
         return step.shared, "~"
-    if isinstance(step, (Evaluate, Change)):
+    if isinstance(step, (Evaluate, Update)):
         given = step.args if isinstance(step, Evaluate) else step.fact if step.adds else ()
         return [each for each in subterms(given, quoted=False) if type(each) is Var], repr(step.written)
     return ([step.goal], "its use as a goal") if isinstance(step, Invoke) else ((), "")

@@ -15,9 +15,9 @@ import attrs
 
 from fpl.errors import FplError, call_site
 from fpl.logic.compiler.lifting import cuts
+from fpl.logic.instructions import Body, Call, Instruction, steps_in
 from fpl.logic.interpreter import Activation, Interpreter
-from fpl.logic.machine import Frame
-from fpl.logic.normal import Body, Call, Instruction, steps_in
+from fpl.logic.machine import StackFrame
 from fpl.logic.rows import Row
 from fpl.logic.rules import Clause, Rule
 from fpl.logic.tabling import canonical, instance
@@ -52,19 +52,19 @@ class Deepener(Interpreter):
         self.committed: set[Instruction] = set()
         self.work = 0
 
-    def query(self, body: Body, here: Activation, terms: Row) -> Frame:
+    def query(self, body: Body, here: Activation, terms: Row) -> StackFrame:
         self.commit(body)
-        return self.deepen(lambda level: self.conjunction(body, Activation(here.cells, 0, level)), terms)
+        return self.deepen(lambda level: self.conjunction(body, Activation(here.refs, 0, level)), terms)
 
     def commit(self, body: Body) -> None:
         last_cut = max((index for index, step in enumerate(body) if cuts(step)), default=-1)
         self.committed.update(steps_in(body[: last_cut + 1]))
 
-    def clause(self, clause: Clause, here: Activation) -> Frame:
+    def clause(self, clause: Clause, here: Activation) -> StackFrame:
         self.commit(clause.body)
         return super().clause(clause, here)
 
-    def deepen(self, attempt: Callable[[int], Frame], terms: Row) -> Frame:
+    def deepen(self, attempt: Callable[[int], StackFrame], terms: Row) -> StackFrame:
         search, given = _Search(), set()
         for level in itertools.count():
             root = search.reader = _Result()
@@ -82,12 +82,12 @@ class Deepener(Interpreter):
             if search.is_complete(root):
                 yield None
 
-    def rule(self, step: Call, args: Row, here: Activation) -> Frame:
+    def rule(self, step: Call, args: Row, here: Activation) -> StackFrame:
         if here.level is None or step in self.committed:
             return self.deepen(lambda level: self.within(step.symbol, args, here.depth, level), args)
         return self.within(step.symbol, args, here.depth, here.level)
 
-    def within(self, rule: Rule, args: Row, depth: int, level: int) -> Frame:
+    def within(self, rule: Rule, args: Row, depth: int, level: int) -> StackFrame:
         search, goal = self.search, (rule, canonical(args))
         if (result := search.results.get((goal, level))) is None:
             result = search.results[goal, level] = _Result()

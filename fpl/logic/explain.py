@@ -8,12 +8,12 @@ from typing import Any
 import attrs
 
 from fpl.errors import Site
-from fpl.logic import values
+from fpl.logic import unification, values
 from fpl.logic.functions import InertTrail, WouldAct
 from fpl.logic.goals import COUNT
+from fpl.logic.instructions import Body, Call, Collect, Evaluate, If, Instruction, Not, Unify, patterns_of
 from fpl.logic.interpreter import Activation, Interpreter, checked
-from fpl.logic.machine import Frame
-from fpl.logic.normal import Body, Call, Collect, Evaluate, If, Instruction, Not, Unify, patterns_of
+from fpl.logic.machine import StackFrame
 from fpl.logic.rows import Row
 from fpl.logic.rules import Clause, Relation, Rule
 from fpl.logic.structure import show, substitute, variables_of
@@ -62,7 +62,7 @@ class _Seen:
 
 
 @attrs.define
-class _Box:
+class _Progress:
     """What has happened so far inside a step or a conjunction."""
 
     is_step: bool
@@ -81,56 +81,60 @@ class _Box:
 class _Explainer(Interpreter):
     def __init__(self, memory: Any) -> None:
         super().__init__(memory.fork(), InertTrail())
-        self.box = _Box(is_step=True)
+        self.progress = _Progress(is_step=True)
         self.stopped = False  # What follows an action cannot be known without doing it.
         self.proofs: dict[tuple[Rule, Row], list[_Seen]] = {}
 
-    def conjunction(self, body: Body, here: Activation, clause: Clause | None = None) -> Frame:
-        def seen(box: _Box, truth: bool | None) -> _Seen:
-            return _Seen(clause, {}, truth, (*(box.proved if truth else box.missed),))
+    def conjunction(self, body: Body, here: Activation, clause: Clause | None = None) -> StackFrame:
+        def seen(progress: _Progress, truth: bool | None) -> _Seen:
+            return _Seen(clause, {}, truth, (*(progress.proved if truth else progress.missed),))
 
-        return self.watched(super().conjunction(body, here), _Box(is_step=False), seen)
+        return self.watched(super().conjunction(body, here), _Progress(is_step=False), seen)
 
-    def clause(self, clause: Clause, here: Activation) -> Frame:
+    def clause(self, clause: Clause, here: Activation) -> StackFrame:
         return self.conjunction(clause.body, here, clause)
 
-    def step(self, step: Instruction, here: Activation) -> Frame:
-        def seen(box: _Box, truth: bool | None) -> _Seen:
-            children = box.proved if truth and not isinstance(step, (If, Not)) else box.missed + box.proved
+    def step(self, step: Instruction, here: Activation) -> StackFrame:
+        def seen(progress: _Progress, truth: bool | None) -> _Seen:
+            children = (
+                progress.proved if truth and not isinstance(step, (If, Not)) else progress.missed + progress.proved
+            )
             if truth and isinstance(step, Call) and getattr(step.symbol, "tabled", False):
                 children = self.proofs.get((step.symbol, canonical(here.terms(step.args))), [])
             bindings = _snapshot((step.written, patterns_of(step)), here)
             return _Seen(step, bindings, truth, tuple(children), self.note(step, here, truth))
 
-        return self.watched(self.guarded(super().step(step, here)), _Box(is_step=True), seen)
+        return self.watched(self.guarded(super().step(step, here)), _Progress(is_step=True), seen)
 
     def derived(self, rule: Rule, args: Row) -> None:
-        self.proofs.setdefault((rule, canonical(args)), self.box.proved[-1:])
+        self.proofs.setdefault((rule, canonical(args)), self.progress.proved[-1:])
 
-    def guarded(self, frame: Frame) -> Frame:
+    def guarded(self, frame: StackFrame) -> StackFrame:
         try:
             yield from frame
         except WouldAct:
             self.stopped = True
             yield None
 
-    def watched(self, frame: Frame, box: _Box, seen: Callable[[_Box, bool | None], _Seen]) -> Frame:
-        parent, place, mark, has_held = self.box, len(self.box.proved), len(self.trail), False
+    def watched(
+        self, frame: StackFrame, progress: _Progress, seen: Callable[[_Progress, bool | None], _Seen]
+    ) -> StackFrame:
+        parent, place, mark, has_held = self.progress, len(self.progress.proved), len(self.trail), False
         strand = self.machine.open(frame)
         while not self.stopped:
-            self.box = box
+            self.progress = progress
             found = yield strand
-            self.box = parent
+            self.progress = parent
             del parent.proved[place:]
             if self.stopped:
-                parent.miss(seen(box, None))
+                parent.miss(seen(progress, None))
             elif found is None:
-                values.undo(self.trail, mark)
+                unification.undo(self.trail, mark)
                 if not has_held:
-                    parent.miss(seen(box, False))
+                    parent.miss(seen(progress, False))
                 break
             else:
-                parent.proved.append(seen(box, has_held := True))
+                parent.proved.append(seen(progress, has_held := True))
                 yield ()
         yield None
 
@@ -147,8 +151,8 @@ class _Explainer(Interpreter):
 
 
 def _snapshot(term: Any, here: Activation) -> dict[Var, Any]:
-    known = {each: values.renamed(here.cells[each]) for each in variables_of(term) if each in here.cells}
-    return {variable: value for variable, value in known.items() if type(value) is not values.Cell}
+    known = {each: values.renamed(here.refs[each]) for each in variables_of(term) if each in here.refs}
+    return {variable: value for variable, value in known.items() if type(value) is not values.Ref}
 
 
 def _text(term: Any) -> str:
@@ -218,7 +222,7 @@ def _shown(step: Instruction) -> Any:
 
 def explain(memory: Any, goals: Sequence[Any]) -> Reason:
     explainer = _Explainer(memory)
-    root, here = explainer.box, Activation(values.Cells())
+    root, here = explainer.progress, Activation(values.Refs())
     next(explainer.machine.run(explainer.conjunction(checked(goals, None), here)), None)
     (seen,) = root.proved or root.missed
     reasons = _Writer().reasons(seen.children, 0)

@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar, overload
 
 from fpl.errors import FplError, call_site
 from fpl.logic.structure import ATOMS
-from fpl.logic.terms import Evaluated, Symbol, make
-from fpl.logic.values import Trail, inward, outward, undo
+from fpl.logic.terms import Evaluated, Symbol
+from fpl.logic.unification import Trail, undo
+from fpl.logic.values import inward, outward
 
 P = ParamSpec("P")
 Daemon = TypeVar("Daemon", bound=Callable[..., Any])
@@ -44,12 +45,12 @@ def inert(on: bool = True) -> Iterator[None]:
 
 
 class Undoing:
-    """A trail entry that takes back a call, where a cell's would be unbound."""
+    """A trail entry that takes back a call, where a ref's would be unbound."""
 
     def __init__(self, function: Function, take_back: functools.partial[Any]) -> None:
         self.function, self.take_back = function, take_back
 
-    ref = property(fset=lambda self, _: self.take_back())
+    target = property(fset=lambda self, _: self.take_back())
 
 
 class Function(Symbol):
@@ -70,17 +71,15 @@ class Function(Symbol):
         self._awaits = inspect.iscoroutinefunction(python) or inspect.isasyncgenfunction(python)
         self._bare = not (acts or self._awaits or "memory" in self.keywords)
 
-    def _bind(self, args: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+    def arranged(self, args: tuple[Any, ...], keywords: dict[str, Any]) -> tuple[tuple[str, ...], tuple[Any, ...]]:
         """Defaults are left to Python, since a built-in function's are often not real values."""
         try:
             if signature := getattr(self, "__signature__", None):
                 signature.bind(*args, **dict.fromkeys(self.keywords) | keywords)
         except TypeError as error:
             raise FplError(f"{self.name}{signature}: {error}.", call_site()) from None
-        if not keywords:
-            return make(self, args)
         named = tuple(sorted(keywords))
-        return make(self.with_keywords(named), (*args, *(keywords[name] for name in named)))
+        return named, (*args, *(keywords[name] for name in named))
 
     def with_keywords(self, named: tuple[str, ...]) -> Symbol:
         if named and named not in self._variants:

@@ -1,6 +1,6 @@
 """Proves goals a step at a time, for those who watch or wait: the tracer, explanations, deepening and `prove`.
 
-Ordinary queries never come here, so none of this costs them anything. Every method that gives a `Frame` speaks the
+Ordinary queries never come here, so none of this costs them anything. Every method that gives a `StackFrame` speaks the
 machine's protocol, and answers with `()`.
 """
 
@@ -12,16 +12,14 @@ from typing import Any, NamedTuple
 import attrs
 
 from fpl.errors import FplError, Site
-from fpl.logic import values
+from fpl.logic import unification, values
 from fpl.logic.checks import check_body, check_tabled, name_of, needs
 from fpl.logic.compiler.code import raise_at
 from fpl.logic.compiler.runtime import change, operate, results
 from fpl.logic.functions import Function
-from fpl.logic.machine import Frame, Machine
-from fpl.logic.normal import (
+from fpl.logic.instructions import (
     Body,
     Call,
-    Change,
     Collect,
     Cut,
     Either,
@@ -31,19 +29,22 @@ from fpl.logic.normal import (
     Invoke,
     Not,
     Unify,
-    normalise,
+    Update,
 )
+from fpl.logic.machine import StackFrame, StackMachine
+from fpl.logic.normal import normalise
 from fpl.logic.queries import goal_in
 from fpl.logic.rows import Row
 from fpl.logic.rules import Clause, Relation, Rule
 from fpl.logic.tabling import table
 from fpl.logic.terms import External, Term, make
-from fpl.logic.values import Cell, Cells, Trail
+from fpl.logic.unification import Trail
+from fpl.logic.values import Ref, Refs
 
 DEEPEST = 100_000
 
 
-class Event(NamedTuple):
+class TraceEvent(NamedTuple):
     """A goal is tried (`call`), holds (`exit`), is asked for another answer (`redo`), or has no more (`fail`)."""
 
     port: str
@@ -57,18 +58,18 @@ class Event(NamedTuple):
 
 @attrs.define
 class Activation:
-    """One use of a clause. A condition has its own, with the same cells, because its cuts are its own."""
+    """One use of a clause. A condition has its own, with the same refs, because its cuts are its own."""
 
-    cells: Cells
+    refs: Refs
     depth: int = 0
     level: int | None = None  # Under deepening, how many rules deep a proof may yet go.
     is_cut: bool = False
 
     def apart(self) -> Activation:
-        return Activation(self.cells, self.depth)
+        return Activation(self.refs, self.depth)
 
     def terms(self, patterns: Iterable[Any]) -> tuple[Any, ...]:
-        return tuple(map(self.cells.inward, patterns))
+        return tuple(map(self.refs.inward, patterns))
 
 
 def checked(goals: Sequence[Any], site: Site | None) -> Body:
@@ -79,17 +80,17 @@ def checked(goals: Sequence[Any], site: Site | None) -> Body:
 
 
 class Interpreter:
-    def __init__(self, memory: Any, trail: Trail, trace: Callable[[Event], object] | None = None) -> None:
+    def __init__(self, memory: Any, trail: Trail, trace: Callable[[TraceEvent], object] | None = None) -> None:
         self.memory, self.trail, self.trace = memory, trail, trace
-        self.machine = Machine()
+        self.machine = StackMachine()
         self._tabled: dict[Rule, _Tabled] = {}
 
     def back(self, mark: int) -> Iterable[Any]:
         """Undoes the trail. A subclass may have requests to make meanwhile."""
-        values.undo(self.trail, mark)
+        unification.undo(self.trail, mark)
         return ()
 
-    def conjunction(self, body: Body, here: Activation) -> Frame:
+    def conjunction(self, body: Body, here: Activation) -> StackFrame:
         tried: list[tuple[int, int]] = []
         forward = True
         while True:
@@ -104,20 +105,22 @@ class Interpreter:
                 del tried[-1], self.machine.strands[strand:]
                 yield from self.back(mark)
 
-    def step(self, step: Instruction, here: Activation) -> Frame:
-        frame: Frame = getattr(self, f"on_{type(step).__name__.lower()}")(step, here)
+    def step(self, step: Instruction, here: Activation) -> StackFrame:
+        frame: StackFrame = getattr(self, f"on_{type(step).__name__.lower()}")(step, here)
         if self.trace and (isinstance(step, Call) or isinstance(getattr(step, "source", None), Function)):
             return self._traced(frame, step, here, self.trace)
         return frame
 
-    def _traced(self, frame: Frame, step: Any, here: Activation, trace: Callable[[Event], object]) -> Frame:
+    def _traced(
+        self, frame: StackFrame, step: Any, here: Activation, trace: Callable[[TraceEvent], object]
+    ) -> StackFrame:
         def report(port: str) -> None:
-            names = {values.deref(cell): name for name, cell in here.cells.items() if type(values.deref(cell)) is Cell}
+            names = {values.deref(ref): name for name, ref in here.refs.items() if type(values.deref(ref)) is Ref}
             args = tuple(values.outward(each, names) for each in here.terms(step.args))
             goal = make(step.symbol if isinstance(step, Call) else step.source, args)
             if port == "exit" and getattr(step, "result", None) is not None:
-                goal = goal == values.outward(here.cells[step.result])
-            trace(Event(port, here.depth, goal, step.site))
+                goal = goal == values.outward(here.refs[step.result])
+            trace(TraceEvent(port, here.depth, goal, step.site))
 
         strand, mark = self.machine.open(frame), len(self.trail)
         report("call")
@@ -129,37 +132,37 @@ class Interpreter:
         report("fail")
         yield None
 
-    def each(self, options: Iterable[Row], terms: Row) -> Frame:
+    def each(self, options: Iterable[Row], terms: Row) -> StackFrame:
         """An answer for each option that unifies with the terms."""
         for option in options:
             mark = len(self.trail)
-            if all(values.unify(ours, theirs, self.trail) for ours, theirs in zip(terms, option, strict=True)):
+            if all(unification.unify(ours, theirs, self.trail) for ours, theirs in zip(terms, option, strict=True)):
                 yield ()
             yield from self.back(mark)
         yield None
 
-    def on_unify(self, step: Unify, here: Activation) -> Frame:
+    def on_unify(self, step: Unify, here: Activation) -> StackFrame:
         return self.each([here.terms([step.right])], here.terms([step.left]))
 
-    def on_cut(self, step: Cut, here: Activation) -> Frame:
+    def on_cut(self, step: Cut, here: Activation) -> StackFrame:
         yield ()
         here.is_cut = True
         yield None
 
-    def on_either(self, step: Either, here: Activation) -> Frame:
+    def on_either(self, step: Either, here: Activation) -> StackFrame:
         for branch in step.branches:
             if not here.is_cut:
                 yield [self.conjunction(branch, here)]
         yield None
 
-    def on_if(self, step: If, here: Activation) -> Frame:
+    def on_if(self, step: If, here: Activation) -> StackFrame:
         mark = len(self.trail)
         if not (held := (yield self.conjunction(step.condition, here.apart())) is not None):
             yield from self.back(mark)
         yield [self.conjunction(step.then if held else step.otherwise, here)]
         yield None
 
-    def on_not(self, step: Not, here: Activation) -> Frame:
+    def on_not(self, step: Not, here: Activation) -> StackFrame:
         self.insist(step, here)
         mark = len(self.trail)
         if (yield self.conjunction(step.body, here.apart())) is None:
@@ -167,26 +170,26 @@ class Interpreter:
             yield ()
         yield None
 
-    def on_collect(self, step: Collect, here: Activation) -> Frame:
+    def on_collect(self, step: Collect, here: Activation) -> StackFrame:
         found, mark = [], len(self.trail)
         strand = self.machine.open(self.conjunction(step.body, here.apart()))
         while (yield strand) is not None:
-            found.append(values.renamed(here.cells.inward(step.template)))
+            found.append(values.renamed(here.refs.inward(step.template)))
         yield from self.back(mark)
         yield from self.each([(values.chain(found),)], here.terms([step.result]))
 
-    def on_change(self, step: Change, here: Activation) -> Frame:
+    def on_update(self, step: Update, here: Activation) -> StackFrame:
         self.insist(step, here)
-        change(self.memory, self.trail, step.adds, values.copied(here.cells.inward(step.fact)))
+        change(self.memory, self.trail, step.adds, values.copied(here.refs.inward(step.fact)))
         yield ()
         yield None
 
-    def on_invoke(self, step: Invoke, here: Activation) -> Frame:
-        goal, cells = goal_in(here.cells[step.goal], name_of(step.goal))
-        yield [self.conjunction(normalise(goal, step.site), Activation(Cells(cells), here.depth + 1))]
+    def on_invoke(self, step: Invoke, here: Activation) -> StackFrame:
+        goal, refs = goal_in(here.refs[step.goal], name_of(step.goal))
+        yield [self.conjunction(normalise(goal, step.site), Activation(Refs(refs), here.depth + 1))]
         yield None
 
-    def on_evaluate(self, step: Evaluate, here: Activation) -> Frame:
+    def on_evaluate(self, step: Evaluate, here: Activation) -> StackFrame:
         self.insist(step, here)
         found = self.evaluate(step.source, tuple(map(values.copied, here.terms(step.args))))
         try:
@@ -195,7 +198,7 @@ class Interpreter:
             error.add_note(f"In {step.written!r}" + (f", at {step.site}" if step.site else ""))
             raise_at(step.site, error)
 
-    def accept(self, found: Iterable[Any], step: Evaluate, here: Activation) -> Frame:
+    def accept(self, found: Iterable[Any], step: Evaluate, here: Activation) -> StackFrame:
         if step.result is None:
             return self.each((() for each in found if each), ())
         return self.each(((each,) for each in found), here.terms([step.result]))
@@ -214,12 +217,12 @@ class Interpreter:
         """Raises if the step lacks a value that it needs."""
         variables, use = needs(step)
         for variable in variables:
-            value = values.copied(here.cells[variable])
-            if type(value) is Cell or (use != "~" and type(value) in values.OPEN):
+            value = values.copied(here.refs[variable])
+            if type(value) is Ref or (use != "~" and type(value) in values.OPEN):
                 error = values.unbound(name_of(variable), use)
                 raise FplError(error.message, step.site or error.where, error.remedy)
 
-    def on_call(self, step: Call, here: Activation) -> Frame:
+    def on_call(self, step: Call, here: Activation) -> StackFrame:
         symbol, args = step.symbol, here.terms(step.args)
         if isinstance(symbol, Relation):
             return self.each(self.memory.tables[symbol.layout].candidates(args), args)
@@ -228,7 +231,7 @@ class Interpreter:
             raise FplError(message, step.site, "If it goes round a cycle, write @rule(tabled=True).")
         return self.rule(step, args, here)
 
-    def rule(self, step: Call, args: Row, here: Activation) -> Frame:
+    def rule(self, step: Call, args: Row, here: Activation) -> StackFrame:
         if not step.symbol.tabled:
             return self.clauses(step.symbol, args, here.depth + 1)
         if step.symbol not in self._tabled:
@@ -236,20 +239,20 @@ class Interpreter:
         self._tabled[step.symbol].depth = here.depth + 1
         return self._from_table(self._tabled[step.symbol], args)
 
-    def _from_table(self, tabled: Any, args: Row) -> Frame:
+    def _from_table(self, tabled: Any, args: Row) -> StackFrame:
         (answers,) = yield table(tabled, self.memory, self.trail, self.machine, *args)
         yield from answers
         yield None
 
-    def clauses(self, rule: Rule, args: Row, depth: int, level: int | None = None) -> Frame:
+    def clauses(self, rule: Rule, args: Row, depth: int, level: int | None = None) -> StackFrame:
         for clause in rule.clauses:
-            here = Activation(Cells(zip(rule.head, args, strict=True)), depth, level)
+            here = Activation(Refs(zip(rule.head, args, strict=True)), depth, level)
             yield [self.clause(clause, here)]
             if here.is_cut:
                 break
         yield None
 
-    def clause(self, clause: Clause, here: Activation) -> Frame:
+    def clause(self, clause: Clause, here: Activation) -> StackFrame:
         return self.conjunction(clause.body, here)
 
     def derived(self, rule: Rule, args: Row) -> None:
@@ -267,7 +270,9 @@ class _Tabled:
         self.reach = check_tabled(rule)
         self.shelf: dict[Any, Any] = {}  # Its answers are kept here, for this query alone.
 
-    def deep(self, memory: Any, trail: Trail, machine: Machine, add: Callable[[Row], None], *args: Any) -> Frame:
+    def deep(
+        self, memory: Any, trail: Trail, machine: StackMachine, add: Callable[[Row], None], *args: Any
+    ) -> StackFrame:
         mark = len(self.interpreter.trail)
         strand = machine.open(self.interpreter.clauses(self.definition, args, self.depth))
         while (yield strand) is not None:

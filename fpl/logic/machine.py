@@ -7,7 +7,7 @@ A generator talks to the machine by what it yields:
     a generator   run this for one answer, and send that back (or None)
     an int        send back the next answer of the strand that `open` gave this number
     a list        the answers of the generator in it are mine; resume me when it has no more
-    a Request     for whoever runs the machine, who sends the reply
+    a Suspension     for whoever runs the machine, who sends the reply
 """
 
 from __future__ import annotations
@@ -23,10 +23,10 @@ DEEPEST = 2_500_000
 CROWDED = 50_000
 _RARELY = 2_000_000
 
-Frame = Generator[Any, Any, Any]
+StackFrame = Generator[Any, Any, Any]
 
 
-class Request:
+class Suspension:
     """Something that a proof cannot do for itself, such as waiting for an action."""
 
 
@@ -35,20 +35,20 @@ def runaway(name: str, site: Site | None = None) -> FplError:
     return FplError(f"{name} has recursed more than {DEEPEST:,} deep.", site or call_site(), remedy)
 
 
-class Machine:
+class StackMachine:
     def __init__(self) -> None:
         # Callers hold only a number. Were they to hold their callees, freeing a deep proof would overflow C's stack.
-        self.strands: list[list[Frame]] = []
+        self.strands: list[list[StackFrame]] = []
         self.tabling: Any = None
 
-    def open(self, frame: Frame) -> int:
+    def open(self, frame: StackFrame) -> int:
         self.strands.append([frame])
         return len(self.strands) - 1
 
-    def run(self, root: Frame) -> Frame:
+    def run(self, root: StackFrame) -> StackFrame:
         """The root's answers, and any requests."""
         strands, strand = self.strands, [root]
-        callers: list[list[Frame]] = []
+        callers: list[list[StackFrame]] = []
         depth, reply, watch = 1, None, min(CROWDED, DEEPEST)
         collecting = contextlib.ExitStack()
         try:
@@ -72,7 +72,7 @@ class Machine:
                 elif kind is list:
                     strand += said
                     depth += 1
-                elif kind is not int and isinstance(said, Request):
+                elif kind is not int and isinstance(said, Suspension):
                     reply = yield said
                 else:
                     callers.append(strand)

@@ -7,16 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 from fpl.errors import FplError, call_site, suggest
 from fpl.logic.compiler.runtime import NO
-from fpl.logic.queries import Shape, exported, solutions
+from fpl.logic.queries import QueryShape, exported, solutions
 from fpl.logic.rules import Relation, Rule
-from fpl.logic.store import Store
+from fpl.logic.store import FactStore
 from fpl.logic.structure import ATOMS, identical
 from fpl.logic.terms import Compound, Var
-from fpl.logic.values import CONVERTED, Trail, outward, undo
+from fpl.logic.unification import Trail, undo
+from fpl.logic.values import CONVERTED, outward
 
 if TYPE_CHECKING:
     from fpl.logic.explain import Reason
-    from fpl.logic.interpreter import Event
+    from fpl.logic.interpreter import TraceEvent
 
 
 class Answer:
@@ -65,13 +66,13 @@ class NotAsked(FplError, KeyError):
 
 
 def answer(places: dict[Var, int], found: tuple[Any, ...], ground: bool = False) -> Answer:
-    """Cells change as the search goes on, so values that may hold any are converted at once."""
+    """Refs change as the search goes on, so values that may hold any are converted at once."""
     made = Answer()
     made._places, made._values = places, found if ground else exported(list(places), found)
     return made
 
 
-class Memory(Store):
+class Memory(FactStore):
     """What is known. It shares nothing with any other, and any thread may tell or ask it."""
 
     def __init__(self, facts: Iterable[Any] = ()) -> None:
@@ -79,19 +80,19 @@ class Memory(Store):
         super().__init__(facts)
 
     def query(
-        self, *goals: Any, search: str = "depth", trace: Callable[[Event], object] | None = None
+        self, *goals: Any, search: str = "depth", trace: Callable[[TraceEvent], object] | None = None
     ) -> Iterator[Answer]:
         """Each answer, found as it is asked for.
 
         `search="deepening"` gives the shortest proofs first. `trace` is given each call, exit, redo and fail.
         """
         if search == "depth" and trace is None:
-            return self._answers(Shape(goals))
+            return self._answers(QueryShape(goals))
         from fpl.logic.debugging import interpreted
 
         return interpreted(self, goals, search, trace)
 
-    def _answers(self, shape: Shape, general: bool = False) -> Iterator[Answer]:
+    def _answers(self, shape: QueryShape, general: bool = False) -> Iterator[Answer]:
         compiled, places = shape.compiled("o", general=general), shape.variables
 
         def answers() -> Iterator[Answer]:
@@ -110,7 +111,7 @@ class Memory(Store):
         """The first answer, or None. The options are those of `query`."""
         if options:
             return next(self.query(*goals, **options), None)
-        shape, trail = Shape(goals), Trail()
+        shape, trail = QueryShape(goals), Trail()
         compiled = shape.compiled("o", first=True)
         if (found := compiled.native(self, trail, 0, *shape.constants)) is not NO:
             return answer(shape.variables, found, all(compiled.summary.ground))
@@ -129,9 +130,9 @@ class Memory(Store):
                     break
             else:
                 if (test := symbol.test) is None:  # type: ignore[attr-defined]
-                    test = symbol.test = Shape(goals).compiled("", first=True).native  # type: ignore[attr-defined]
+                    test = symbol.test = QueryShape(goals).compiled("", first=True).native  # type: ignore[attr-defined]
         if test is None:
-            shape = Shape(goals)
+            shape = QueryShape(goals)
             test, args = shape.compiled("", first=True).native, shape.constants
         trail: Trail = []
         if test(self, trail, 0, *args) is not NO:

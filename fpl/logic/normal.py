@@ -1,10 +1,9 @@
-"""Reduces the many ways to write a goal to ten steps, whose arguments are patterns with nothing left to evaluate."""
+"""Reduces the many ways to write a goal to instructions."""
 
 from __future__ import annotations
 
 import dataclasses
-import functools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
 import attrs
@@ -13,92 +12,33 @@ from fpl.errors import FplError, Site, call_site
 from fpl.logic import goals, terms
 from fpl.logic.functions import Function
 from fpl.logic.goals import conjuncts
+from fpl.logic.instructions import (
+    Body,
+    Call,
+    Collect,
+    Cut,
+    Either,
+    Evaluate,
+    If,
+    Instruction,
+    Invoke,
+    Not,
+    Unify,
+    Update,
+    occurrences,
+    patterns_of,
+    steps_in,
+)
 from fpl.logic.rules import Predicate, Projection, is_fact
 from fpl.logic.slips import BRACKETS
 from fpl.logic.structure import ATOMS, fold, is_data, is_spread, parts_of, rebuilt, subterms
-from fpl.logic.terms import COMPARISONS, Compound, Evaluated, External, Operator, Symbol, Term, Var
+from fpl.logic.terms import COMPARISONS, Compound, Evaluated, External, Operation, Symbol, Term, Var
 
+__all__ = ["Body", "Call", "Collect", "Cut", "Either", "Evaluate", "If", "Instruction", "Not", "Unify"]
+__all__ += ["occurrences", "patterns_of", "steps_in"]
 
-@attrs.frozen(eq=False, slots=False)
-class Instruction:
-    site: Site | None = attrs.field(kw_only=True)
-    written: Any = attrs.field(kw_only=True, default=None)  # The goal or term that it came from.
-
-    @functools.cached_property
-    def variables(self) -> list[Var]:
-        """Each occurrence, with those in the steps inside it."""
-        own = [each for each in subterms(patterns_of(self)) if type(each) is Var]
-        return own + [each for body in bodies_of(self) for each in occurrences(body)]
-
-
-Body = tuple[Instruction, ...]
-
-
-@attrs.frozen(eq=False, slots=False)
-class Call(Instruction):
-    symbol: Any
-    args: tuple[Any, ...]
-
-
-@attrs.frozen(eq=False, slots=False)
-class Unify(Instruction):
-    left: Any
-    right: Any
-
-
-@attrs.frozen(eq=False, slots=False)
-class Evaluate(Instruction):
-    """Binds `result`, a new variable, to the value. Without one, it holds if the value is true."""
-
-    source: Operator | Function | External
-    args: tuple[Any, ...]
-    result: Var | None
-
-
-@attrs.frozen(eq=False, slots=False)
-class Not(Instruction):
-    """`shared` are the variables that matter afterwards, and so must be bound by now."""
-
-    body: Body
-    shared: tuple[Var, ...] = ()
-
-
-@attrs.frozen(eq=False, slots=False)
-class Either(Instruction):
-    branches: tuple[Body, ...]
-
-
-@attrs.frozen(eq=False, slots=False)
-class If(Instruction):
-    condition: Body
-    then: Body
-    otherwise: Body
-
-
-@attrs.frozen(eq=False, slots=False)
-class Collect(Instruction):
-    template: Any
-    body: Body
-    result: Var
-
-
-class Cut(Instruction):
-    pass
-
-
-@attrs.frozen(eq=False, slots=False)
-class Change(Instruction):
-    adds: bool
-    fact: Any
-
-
-@attrs.frozen(eq=False, slots=False)
-class Invoke(Instruction):
-    goal: Var
-
-
-LENGTH = Operator("len", len, "len({})")
-TRUTH = Operator("bool", bool, "bool({})")
+LENGTH = Operation("len", len, "len({})")
+TRUTH = Operation("bool", bool, "bool({})")
 
 
 def normalise(goal: Any, site: Site | None, used_later: Iterable[Var] = ()) -> Body:
@@ -110,35 +50,6 @@ def normalise_value(term: Any, site: Site | None) -> tuple[Body, Any]:
     steps: list[Instruction] = []
     pattern = _Normaliser(site).value(term, steps)
     return mark_shared(tuple(steps), set()), pattern
-
-
-def bodies_of(step: Instruction) -> tuple[Body, ...]:
-    if isinstance(step, (Not, Collect)):
-        return (step.body,)
-    if isinstance(step, If):
-        return step.condition, step.then, step.otherwise
-    return step.branches if isinstance(step, Either) else ()
-
-
-def patterns_of(step: Instruction) -> tuple[Any, ...]:
-    """The step's own patterns, without those of the steps inside it."""
-    fields = vars(step)
-    return tuple(fields[name] for name in _PATTERN_FIELDS if name in fields)
-
-
-_PATTERN_FIELDS = ("args", "left", "right", "template", "result", "fact", "goal")
-
-
-def steps_in(body: Body) -> Iterator[Instruction]:
-    stack = list(reversed(body))
-    while stack:
-        yield (step := stack.pop())
-        for inner in reversed(bodies_of(step)):
-            stack += reversed(inner)
-
-
-def occurrences(body: Body) -> Iterator[Var]:
-    return (each for step in body for each in step.variables)
 
 
 def mark_shared(body: Body, later: set[Var]) -> Body:
@@ -270,7 +181,7 @@ class _Normaliser:
             steps.append(Cut(**origin))
         elif symbol is goals.TELL or symbol is goals.RETRACT:
             facts = [self.fact(each, steps) for each in conjuncts(parts)]
-            steps += (Change(symbol is goals.TELL, each, **origin) for each in facts)
+            steps += (Update(symbol is goals.TELL, each, **origin) for each in facts)
         else:
             raise self.error(f"{goal!r} needs >> and what follows from it.", "Write when(c) >> a | b.")
 
@@ -331,7 +242,7 @@ class _Normaliser:
     def evaluate(self, term: Evaluated, steps: list[Instruction], as_goal: bool = False) -> Var:
         """A long sum nests to the left, so that side is followed by a loop."""
         chain = [term]
-        while isinstance(chain[-1]._symbol, Operator) and isinstance(chain[-1]._parts[0], Evaluated):
+        while isinstance(chain[-1]._symbol, Operation) and isinstance(chain[-1]._parts[0], Evaluated):
             chain.append(chain[-1]._parts[0])
         done: tuple[Var, ...] = ()
         for each in reversed(chain):
@@ -342,7 +253,7 @@ class _Normaliser:
         symbol = term._symbol
         origin: dict[str, Any] = {"site": self.site, "written": term}
         result = Var("_")
-        if isinstance(term, External) or isinstance(symbol, (Operator, Function)):
+        if isinstance(term, External) or isinstance(symbol, (Operation, Function)):
             source: Any = term if isinstance(term, External) else symbol
             args = self.patterns(parts, steps) if symbol.quotes else tuple(self.value(each, steps) for each in parts)
             steps.append(Evaluate(source, args, None if as_goal else result, **origin))

@@ -12,10 +12,10 @@ import attrs
 
 from fpl.logic import values
 from fpl.logic.functions import Function, Undoing
+from fpl.logic.instructions import Evaluate, Instruction
 from fpl.logic.interpreter import Activation, Interpreter, checked
-from fpl.logic.machine import Frame, Request
+from fpl.logic.machine import StackFrame, Suspension
 from fpl.logic.memory import Answer, Memory, answer
-from fpl.logic.normal import Evaluate, Instruction
 from fpl.logic.structure import variables_of
 
 Perform = Callable[[Callable[..., Any], tuple[Any, ...]], Awaitable[Any]]
@@ -24,7 +24,7 @@ STEPS_AT_A_TIME = 500
 
 
 @attrs.frozen
-class _Wait(Request):
+class _Wait(Suspension):
     start: Callable[[], Awaitable[Any]]
 
 
@@ -42,7 +42,7 @@ class _Prover(Interpreter):
             python.__signature__ = signature.replace(parameters=rest)
         return _Wait(lambda: self.perform(python, call.args))
 
-    def step(self, step: Instruction, here: Activation) -> Frame:
+    def step(self, step: Instruction, here: Activation) -> StackFrame:
         self.steps += 1
         if self.steps % STEPS_AT_A_TIME == 0:  # A long search can be stopped too.
             yield _Wait(lambda: asyncio.sleep(0))
@@ -54,14 +54,14 @@ class _Prover(Interpreter):
             if isinstance(entry, Undoing) and entry.function.acts:
                 yield self.request(entry.take_back)
             else:
-                entry.ref = values.FREE
+                entry.target = values.FREE
 
-    def on_evaluate(self, step: Evaluate, here: Activation) -> Frame:
+    def on_evaluate(self, step: Evaluate, here: Activation) -> StackFrame:
         if isinstance(step.source, Function) and step.source.acts:
             return self.act(step.source, step, here)
         return super().on_evaluate(step, here)
 
-    def act(self, function: Function, step: Evaluate, here: Activation) -> Frame:
+    def act(self, function: Function, step: Evaluate, here: Activation) -> StackFrame:
         self.insist(step, here)
         args, mark = function.begin(self.memory, self.trail, here.terms(step.args)), len(self.trail)
         outcome = yield self.request(function.bound(function.python, args))
@@ -78,7 +78,7 @@ class _Prover(Interpreter):
 
 async def prove(goals: Any, memory: Memory, perform: Perform) -> Answer | None:
     """The first answer. `perform(function, args)` is awaited for each function that acts, and for its undoing."""
-    prover, here = _Prover(memory, perform), Activation(values.Cells())
+    prover, here = _Prover(memory, perform), Activation(values.Refs())
     places = {variable: index for index, variable in enumerate(variables_of(goals))}
     run, reply = prover.machine.run(prover.conjunction(checked([goals], None), here)), None
     try:

@@ -1,4 +1,4 @@
-"""Goals made ready to run: once and for all (`prepare`), or by their shape, whatever their constants (`Shape`)."""
+"""Goals made ready to run: once and for all (`Prepared`), or whatever their constants (`QueryShape`)."""
 
 from __future__ import annotations
 
@@ -14,12 +14,14 @@ from fpl.logic.compiler.procedures import Procedure, procedure
 from fpl.logic.compiler.runtime import NO
 from fpl.logic.functions import InertTrail
 from fpl.logic.goals import conjuncts
-from fpl.logic.machine import Frame, Machine
-from fpl.logic.normal import Body, Cut, mark_shared, normalise, normalise_value
+from fpl.logic.instructions import Body, Cut
+from fpl.logic.machine import StackFrame, StackMachine
+from fpl.logic.normal import mark_shared, normalise, normalise_value
 from fpl.logic.reach import reach_of
 from fpl.logic.structure import ATOMS, parts_of, substitute, subterms, variables_of
-from fpl.logic.terms import SPREAD, Builtin, Equality, Evaluated, External, Operator, Symbol, Term, Var, make
-from fpl.logic.values import Cell, Trail, deref, inward, outward, unbound
+from fpl.logic.terms import SPREAD, Builtin, Equality, Evaluated, External, Operation, Symbol, Term, Var, make
+from fpl.logic.unification import Trail
+from fpl.logic.values import Ref, deref, inward, outward, unbound
 
 MOST_SHAPES = 2000
 
@@ -47,13 +49,20 @@ def exported(variables: Sequence[Var], found: Sequence[Any]) -> tuple[Any, ...]:
 
 
 def _is_free(value: Any) -> bool:
-    return type(deref(value)) is Cell
+    return type(deref(value)) is Ref
 
 
 class Prepared:
     """Goals that change nothing, to be asked many times with different inputs."""
 
-    def __init__(self, goals: Any, inputs: Sequence[Var], outputs: Sequence[Any], site: Site | None, role: str) -> None:
+    def __init__(
+        self,
+        goals: Any,
+        inputs: Sequence[Var] = (),
+        outputs: Sequence[Any] = (),
+        site: Site | None = None,
+        role: str = "a guard",
+    ) -> None:
         body, patterns = normalise(goals, site), []
         for each in outputs:
             steps, pattern = normalise_value(each, site)
@@ -103,17 +112,10 @@ class Prepared:
         return tuple(bindings[each] if type(each) is Var else substitute(each, bindings) for each in self._patterns)
 
 
-def prepare(
-    goals: Any,
-    inputs: Sequence[Var] = (),
-    outputs: Sequence[Any] = (),
-    site: Site | None = None,
-    role: str = "a guard",
-) -> Prepared:
-    return Prepared(goals, inputs, outputs, site, role)
+prepare = Prepared
 
 
-class Shape:
+class QueryShape:
     """Goals with their constants taken out, written as a flat list of tokens."""
 
     _compiled: dict[Any, Procedure] = {}  # noqa: RUF012
@@ -175,7 +177,7 @@ class Shape:
 
 
 def _takes_goals(symbol: Symbol) -> bool:
-    plain = isinstance(symbol, Operator) or symbol is SPREAD or symbol.term_class is Equality
+    plain = isinstance(symbol, Operation) or symbol is SPREAD or symbol.term_class is Equality
     return isinstance(symbol, Builtin) and not plain
 
 
@@ -188,33 +190,33 @@ def _needs_compiling(term: Any, parts: Sequence[Any]) -> bool:
     )
 
 
-def goal_in(value: Any, name: str) -> tuple[Any, dict[Var, Cell]]:
-    """What a variable that is used as a goal stands for: goals with their cells, or else a truth value."""
+def goal_in(value: Any, name: str) -> tuple[Any, dict[Var, Ref]]:
+    """What a variable that is used as a goal stands for: goals with their refs, or else a truth value."""
     if _is_free(value):
         raise unbound(name, "its use as a goal")
-    names: dict[Cell, Var] = {}
+    names: dict[Ref, Var] = {}
     goal = outward(value, names)
     is_goal = any(isinstance(each, Term) for each in conjuncts(goal))
-    return goal if is_goal else bool(goal), {variable: cell for cell, variable in names.items()}
+    return goal if is_goal else bool(goal), {variable: ref for ref, variable in names.items()}
 
 
 def _invoked(value: Any, name: str) -> tuple[Procedure, list[Any]]:
-    goal, cells = goal_in(value, name)
-    shape = Shape((goal,))
-    if not cells.keys() >= shape.variables.keys():
+    goal, refs = goal_in(value, name)
+    shape = QueryShape((goal,))
+    if not refs.keys() >= shape.variables.keys():
         raise FplError(f"{goal!r} has variables that belong to no query.", call_site())
-    return shape.compiled("u"), [*shape.constants, *(cells[each] for each in shape.variables)]
+    return shape.compiled("u"), [*shape.constants, *(refs[each] for each in shape.variables)]
 
 
 def invoke(memory: Any, trail: Trail, depth: int, value: Any, name: str) -> Iterable[Any]:
     if depth < NATIVE_DEPTH:
         compiled, args = _invoked(value, name)
         return solutions(compiled, memory, trail, args, depth)
-    machine = Machine()
+    machine = StackMachine()
     return machine.run(invoke_deep(memory, trail, machine, value, name))
 
 
-def invoke_deep(memory: Any, trail: Trail, machine: Machine, value: Any, name: str) -> Frame:
+def invoke_deep(memory: Any, trail: Trail, machine: StackMachine, value: Any, name: str) -> StackFrame:
     compiled, args = _invoked(value, name)
     frame = compiled.deep(memory, trail, machine, *args)
     if not compiled.summary.single:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from fpl.errors import Site
 from fpl.logic.functions import Function, WouldAct
-from fpl.logic.normal import Body, Call, Change, Evaluate, Instruction, Invoke, steps_in
+from fpl.logic.instructions import Body, Call, Evaluate, Instruction, Invoke, Update, steps_in
 from fpl.logic.rules import Relation, Rule
 from fpl.logic.terms import ITEM, Attribute, External, Method
 
@@ -41,7 +41,7 @@ def reach_of(body: Body) -> Reach:
             elif isinstance(step, Call) and step.symbol not in rules:
                 rules.add(step.symbol)
                 bodies += (clause.body for clause in step.symbol.clauses)
-            elif isinstance(step, Change):
+            elif isinstance(step, Update):
                 effect = effect or step
             elif isinstance(step, Invoke):
                 volatile = True

@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterable, Sequence
 from operator import itemgetter
 from typing import Any
 
-from fpl.logic.rules import Layout
-from fpl.logic.values import OPEN, copied, undo, unify
+from fpl.logic.rules import RowLayout
+from fpl.logic.unification import undo, unify
+from fpl.logic.values import OPEN, copied
 
 Row = tuple[Any, ...]
 Positions = tuple[int, ...]
@@ -32,7 +33,7 @@ class Rows:
 
     __slots__ = ("by_key", "indexes", "key_of", "layout", "lock", "owner", "pickers", "version")
 
-    def __init__(self, layout: Layout, owner: object, lock: Any, rows: Iterable[Row] = (), version: int = 0) -> None:
+    def __init__(self, layout: RowLayout, owner: object, lock: Any, rows: Iterable[Row] = (), version: int = 0) -> None:
         self.layout, self.owner, self.lock, self.version = layout, owner, lock, version
         self.key_of = tuple if len(layout.key) == layout.arity > 1 else picker(layout.key)
         pairs = ((self.key_of(row), row) for row in rows)

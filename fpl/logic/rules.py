@@ -13,7 +13,7 @@ from fpl.logic.terms import Compound, Evaluated, Symbol, Var, make
 from fpl.logic.tracing import trace
 
 if TYPE_CHECKING:
-    from fpl.logic.normal import Body
+    from fpl.logic.instructions import Body
 
 P = ParamSpec("P")
 COMPILING = threading.RLock()  # Rules are shared by every memory and thread.
@@ -58,7 +58,7 @@ class Projection(Symbol):
         self.predicate, self.identity = predicate, (predicate.identity, "[]")
 
 
-class Layout:
+class RowLayout:
     """How a relation's rows are stored. Every definition with the same identity and key shares one."""
 
     def __init__(self, identity: str, key: tuple[int, ...], arity: int) -> None:
@@ -68,7 +68,7 @@ class Layout:
         self.relation: Relation  # The latest definition.
 
 
-_layout = functools.cache(Layout)
+_layout = functools.cache(RowLayout)
 
 
 class Relation(Predicate):

@@ -11,33 +11,33 @@ from typing import Any, Self
 from fpl.errors import FplError, call_site
 from fpl.logic.goals import conjuncts
 from fpl.logic.rows import Row, Rows, fits
-from fpl.logic.rules import Layout, Relation
+from fpl.logic.rules import Relation, RowLayout
 from fpl.logic.structure import ATOMS, is_data, is_pattern
 from fpl.logic.terms import Compound, make
-from fpl.logic.values import OPEN, Cells, inward, outward
+from fpl.logic.values import OPEN, Refs, inward, outward
 
 Listener = Callable[[list[Compound], list[Compound]], object]
-Edits = dict[tuple[Layout, Any], Row | None]  # What each key is to hold.
+Edits = dict[tuple[RowLayout, Any], Row | None]  # What each key is to hold.
 
 LONGEST_WAIT = 0.05  # Seconds that another thread's change waits for a tick, before it is left to land by itself.
 
 
 class _Journal:
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: FactStore) -> None:
         self.store = store
         self.before: Edits = {}
-        self.orders: dict[Layout, list[Any]] = {}
+        self.orders: dict[RowLayout, list[Any]] = {}
 
 
 _JOURNALS: ContextVar[tuple[_Journal, ...]] = ContextVar("journals", default=())
 
 
-class _Tables(dict[Layout, Rows]):
+class _Tables(dict[RowLayout, Rows]):
     """Makes each relation's table on first use, taking over the rows if a reload has changed its key."""
 
     lock: Any
 
-    def __missing__(self, layout: Layout) -> Rows:
+    def __missing__(self, layout: RowLayout) -> Rows:
         with self.lock:
             if layout not in self:
                 olds = [self.pop(each) for each in list(self) if each.identity == layout.identity]
@@ -46,7 +46,7 @@ class _Tables(dict[Layout, Rows]):
             return self[layout]
 
 
-class Store:
+class FactStore:
     def __init__(self, facts: Iterable[Any] = ()) -> None:
         self.version = 0
         self.context: dict[Any, Any] = {}
@@ -54,9 +54,9 @@ class Store:
         self._lock = self.tables.lock = threading.RLock()
         self._owner = object()  # Marks the tables that no fork shares.
         self._listeners: list[Listener] = []
-        self._frozen: list[list[tuple[Layout, Row]]] = []
+        self._frozen: list[list[tuple[RowLayout, Row]]] = []
         self._held: Edits = {}
-        self._deferred: set[tuple[Layout, Any]] = set()
+        self._deferred: set[tuple[RowLayout, Any]] = set()
         self._ticker: int | None = None
         self._landed: threading.Event | None = None
         self._watchers = 0  # Listeners, freezes, transactions and ticks: with none, a tell goes straight in.
@@ -95,7 +95,7 @@ class Store:
         """Makes these the relations' only facts."""
         self.change([(each.layout, None) for each in relations], _rows(facts))
 
-    def change(self, patterns: Sequence[tuple[Layout, Row | None]], rows: Sequence[tuple[Layout, Row]]) -> int:
+    def change(self, patterns: Sequence[tuple[RowLayout, Row | None]], rows: Sequence[tuple[RowLayout, Row]]) -> int:
         """`update`, in the engine's values. A pattern of None matches every row."""
         with self._lock:
             edits: Edits = {(layout, key): None for layout, each in patterns for key in self._matching(layout, each)}
@@ -113,7 +113,7 @@ class Store:
             landed.wait(LONGEST_WAIT)
         return removed
 
-    def _matching(self, layout: Layout, pattern: Row | None) -> Iterable[Any]:
+    def _matching(self, layout: RowLayout, pattern: Row | None) -> Iterable[Any]:
         """The keys that will match once everything held back has landed."""
         table = self.tables[layout]
         if pattern is None:
@@ -154,13 +154,13 @@ class Store:
                 listener(removed, added)
         return None
 
-    def _writable(self, layout: Layout) -> Rows:
+    def _writable(self, layout: RowLayout) -> Rows:
         table = self.tables[layout]
         if table.owner is not self._owner:
             table = self.tables[layout] = Rows(layout, self._owner, self._lock, table.by_key.values(), table.version)
         return table
 
-    def _is_frozen(self, layout: Layout, *rows: Row | None) -> bool:
+    def _is_frozen(self, layout: RowLayout, *rows: Row | None) -> bool:
         patterns = [pattern for group in self._frozen for each, pattern in group if each is layout]
         return any(fits(pattern, row) for pattern in patterns for row in rows if row is not None)
 
@@ -267,7 +267,7 @@ class Store:
 class _Tick:
     __slots__ = ("outer", "store")
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: FactStore) -> None:
         self.store = store
 
     def __enter__(self) -> None:
@@ -290,7 +290,7 @@ class _Tick:
                     landed.set()
 
 
-def _layout(fact: Any) -> Layout:
+def _layout(fact: Any) -> RowLayout:
     if isinstance(fact, Compound) and isinstance(fact._symbol, Relation):
         return fact._symbol.layout
     remedy = f"Call it: {fact}(...)." if isinstance(fact, Relation) else "Only a call of a @relation is one."
@@ -299,7 +299,7 @@ def _layout(fact: Any) -> Layout:
     raise FplError(f"{fact!r} is not a fact.", call_site(), remedy)
 
 
-def _rows(facts: Iterable[Any]) -> list[tuple[Layout, Row]]:
+def _rows(facts: Iterable[Any]) -> list[tuple[RowLayout, Row]]:
     return [(_layout(fact), _row(fact)) for fact in conjuncts(list(facts))]
 
 
@@ -316,9 +316,9 @@ def _pattern(fact: Compound) -> Row:
         return fact._parts
     if not is_pattern(fact):
         raise FplError(f"{fact!r} is not a pattern: it may hold only values, variables and ...", call_site())
-    return tuple(map(Cells().inward, fact._parts))
+    return tuple(map(Refs().inward, fact._parts))
 
 
-def _fact(layout: Layout, row: Row) -> Compound:
+def _fact(layout: RowLayout, row: Row) -> Compound:
     fact: Compound = make(layout.relation, tuple(map(outward, row)))
     return fact

@@ -138,22 +138,22 @@ def identical(left: Any, right: Any) -> bool:
 
 def unify(left: Any, right: Any, bindings: Mapping[Var, Any] | None = None) -> Bindings | None:
     """The bindings, extended to make two patterns the same."""
-    cells = values.Cells()
+    refs = values.Refs()
     known = dict(bindings or {})
-    ours, theirs = cells.inward((left, *known)), cells.inward((right, *known.values()))
-    if not values.unify(ours, theirs, []):
+    ours, theirs = refs.inward((left, *known)), refs.inward((right, *known.values()))
+    if not unification.unify(ours, theirs, []):
         return None
-    names = {cell: variable for variable, cell in cells.items()}
-    return {name: values.outward(cell, names) for name, cell in cells.items() if cell.ref is not values.FREE}
+    names = {ref: variable for variable, ref in refs.items()}
+    return {name: values.outward(ref, names) for name, ref in refs.items() if ref.target is not values.FREE}
 
 
 def match(pattern: Any, value: Any, bindings: Mapping[Var, Any] | None = None) -> Bindings | None:
     """The bindings, extended to make the pattern the same as the value, whose own variables count as constants."""
     known = dict(bindings or {})
-    cells = values.Cells({variable: values.inward(bound) for variable, bound in known.items()})
-    if not values.unify(cells.inward(pattern), values.inward(value), []):
+    refs = values.Refs({variable: values.inward(bound) for variable, bound in known.items()})
+    if not unification.unify(refs.inward(pattern), values.inward(value), []):
         return None
-    return known | {variable: values.outward(cell) for variable, cell in cells.items() if variable not in known}
+    return known | {variable: values.outward(ref) for variable, ref in refs.items() if variable not in known}
 
 
 def show(term: Any, quotes: bool = True) -> str:
@@ -163,4 +163,4 @@ def show(term: Any, quotes: bool = True) -> str:
     return printed(term, quotes)
 
 
-from fpl.logic import values  # noqa: E402  (It is written in terms of the functions above.)
+from fpl.logic import unification, values  # noqa: E402  (It is written in terms of the functions above.)

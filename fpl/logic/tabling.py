@@ -13,9 +13,10 @@ import attrs
 
 from fpl.errors import FplError
 from fpl.logic.functions import InertTrail
-from fpl.logic.machine import Frame, Machine
+from fpl.logic.machine import StackFrame, StackMachine
 from fpl.logic.structure import ATOMS, fold
-from fpl.logic.values import OPEN, Box, Struct, Trail, chain, copied, deref, fresh, joined, parts_within, undo, unify
+from fpl.logic.unification import Trail, undo, unify
+from fpl.logic.values import OPEN, Boxed, Struct, chain, copied, deref, fresh, joined, parts_within
 
 if TYPE_CHECKING:
     from fpl.logic.compiler.procedures import Procedure
@@ -40,17 +41,17 @@ def canonical(parts: Iterable[Any]) -> tuple[Any, ...]:
     if OPEN.isdisjoint(map(type, parts)):
         return parts
     slots: dict[Any, _Slot] = {}
-    return tuple(copied(each, lambda cell: slots.setdefault(cell, _Slot(len(slots)))) for each in parts)
+    return tuple(copied(each, lambda ref: slots.setdefault(ref, _Slot(len(slots)))) for each in parts)
 
 
 def instance(parts: tuple[Any, ...]) -> tuple[Any, ...]:
-    """The inverse of `canonical`, with new cells."""
+    """The inverse of `canonical`, with new refs."""
     if ATOMS.issuperset(map(type, parts)):
         return parts
-    cells: dict[_Slot, Any] = {}
+    refs: dict[_Slot, Any] = {}
 
     def leaf(each: Any) -> Any:
-        return cells.setdefault(each, fresh()) if type(each) is _Slot else each
+        return refs.setdefault(each, fresh()) if type(each) is _Slot else each
 
     return tuple(fold(each, leaf, joined, parts_within) for each in parts)
 
@@ -60,7 +61,7 @@ def _kinds(args: tuple[Any, ...]) -> tuple[Any, ...]:
     kinds, stack = list[Any](), list(args)
     while stack:
         each = stack.pop()
-        if type(each) is Box:
+        if type(each) is Boxed:
             kinds.append((type(each.value), str(getattr(each.value, "dtype", ""))))
         else:
             kinds.append(each.form if isinstance(each, Struct) else type(each))
@@ -105,7 +106,7 @@ class _Evaluation:
         self.unfinished: list[_Goal] = []
         self.running: list[_Goal] = []
 
-    def solve(self, goal: _Goal, memory: Any, machine: Machine) -> Frame:
+    def solve(self, goal: _Goal, memory: Any, machine: StackMachine) -> StackFrame:
         procedure, args, _ = goal.key
         add = goal.add if procedure.is_plain else lambda answer: goal.add(canonical(answer))
         goal.place = place = len(self.unfinished)
@@ -149,7 +150,7 @@ def _kept(procedure: Procedure, memory: Any) -> dict[Any, Answers] | None:
     return entry[1]  # type: ignore[no-any-return]
 
 
-def table(procedure: Procedure, memory: Any, trail: Trail, machine: Machine, *args: Any) -> Frame:
+def table(procedure: Procedure, memory: Any, trail: Trail, machine: StackMachine, *args: Any) -> StackFrame:
     """Answers once, with something to iterate over for the call's outputs."""
     call = args if procedure.is_plain else canonical(args)
     key = procedure, call, (() if _USUAL.issuperset(map(type, call)) else _kinds(call))

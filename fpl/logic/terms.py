@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import abc
 import functools
-import inspect
 import operator
 import weakref
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any, ClassVar, NoReturn
 
-from fpl.errors import FplError, Site, call_site, suggest
+from fpl.errors import FplError, call_site
+from fpl.logic.signatures import Signature
 from fpl.logic.slips import TRACING, numpy_operator, numpy_slip, refuse_loop, slip, truth_slip
 
 
@@ -198,8 +199,9 @@ class External(Evaluated):
     def __init__(self) -> None:
         self._symbol, self._parts = EXTERNAL, ()
 
+    @abc.abstractmethod
     def _value(self, memory: Any) -> Any:
-        raise NotImplementedError
+        """Its value now, for a query on this memory."""
 
 
 def make(symbol: Symbol, parts: tuple[Any, ...]) -> Any:
@@ -217,12 +219,11 @@ def _join(connective: Symbol, left: Any, right: Any) -> Any:
     return make(connective, (*left._parts, right) if chained else (left, right))
 
 
-class Symbol:
+class Symbol(Signature):
     """The head of a term. Calling it builds one."""
 
     term_class: type[Any] = Compound
     quotes = False  # Whether its arguments are goals kept as data.
-    any_keywords = False  # Whether a call may give keywords that are not among its own.
     is_goal = False
     named: tuple[str, ...] = ()  # The keywords of a call's last arguments.
     known: ClassVar[weakref.WeakValueDictionary[tuple[str, str], Symbol]] = weakref.WeakValueDictionary()
@@ -233,67 +234,21 @@ class Symbol:
         parameters: Sequence[str] | None = None,
         keywords: Sequence[str] | None = None,
     ) -> None:
+        super().__init__(source, parameters, keywords)
         self.plain = self
         self.identity: Hashable = self
-        self.site: Site | None = None
-        self.parameters = tuple(parameters or ())
-        self.keywords = tuple(keywords or ())
-        self._arity = None if parameters is None else len(parameters)
-        self._defaults: dict[str, Any] = {}
         self._variants: dict[tuple[str, ...], Symbol] = {}
-        if isinstance(source, str):
-            self.name, self.qualname, self.module = source, source, ""
-        else:
-            self._describe(source, parameters is None, keywords is None)
+        if not isinstance(source, str):
             Symbol.known[self.module, self.qualname] = self
-
-    def _describe(self, source: Callable[..., Any], parameters: bool, keywords: bool) -> None:
-        self.name = self.__name__ = getattr(source, "__name__", type(source).__name__)
-        self.qualname = getattr(source, "__qualname__", self.name)
-        self.module = getattr(source, "__module__", None) or ""
-        self.__doc__ = source.__doc__
-        if code := getattr(inspect.unwrap(source), "__code__", None):
-            self.site = Site(code.co_filename, code.co_firstlineno)
-        try:
-            self.__signature__ = inspect.signature(source)
-        except ValueError:  # Many built-in functions have none.
-            return
-        every = self.__signature__.parameters.values()
-        if keywords:
-            self.keywords = tuple(each.name for each in every if each.kind is each.KEYWORD_ONLY)
-        if parameters:
-            positional = [each for each in every if each.kind in (each.POSITIONAL_ONLY, each.POSITIONAL_OR_KEYWORD)]
-            self.parameters = tuple(each.name for each in positional)
-            self._defaults = {each.name: each.default for each in positional if each.default is not each.empty}
-            self._arity = None if any(each.kind is each.VAR_POSITIONAL for each in every) else len(positional)
 
     def __call__(self, /, *args: Any, **keywords: Any) -> Any:
         if keywords or len(args) != self._arity:
-            return self._bind(args, keywords)
+            named, parts = self.arranged(args, keywords)
+            return make(self.with_keywords(named), parts)
         term = self.term_class()
         term._symbol = self
         term._parts = args
         return term
-
-    def _bind(self, args: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
-        """Equal calls become equal terms, however their arguments were spelt."""
-        given = self._defaults | keywords
-        rest = self.parameters[len(args) :]
-        named = tuple(sorted(keywords.keys() - rest))
-        for name in named:
-            if name in self.parameters:
-                raise FplError(f"{self.name} was given {name} twice.", call_site())
-            if not self.any_keywords and name not in self.keywords:
-                known = suggest(name, self.parameters + self.keywords)
-                raise FplError(f"{self.name} has no argument named {name}.", call_site(), known)
-        if any(name not in given for name in rest) or (self._arity is not None and len(args) > self._arity):
-            raise self._miscount(len(args) + len(keywords) - len(named))
-        return make(self.with_keywords(named), (*args, *(given[name] for name in rest + named)))
-
-    def _miscount(self, given: int) -> FplError:
-        count = len(self.parameters)
-        takes = f"{self.name}({', '.join(self.parameters)}) takes {count} argument{'s' * (count != 1)}"
-        return FplError(f"{takes}, but was given {given}.", call_site())
 
     def with_keywords(self, named: tuple[str, ...]) -> Symbol:
         """The head of those calls whose last arguments are passed by these names."""
@@ -319,7 +274,7 @@ class Builtin(Symbol):
         Symbol.known[self.module, name] = self
 
 
-class Operator(Builtin):
+class Operation(Builtin):
     """A Python operation on values. `template` is its source text, where it can be written inline."""
 
     generates = False
@@ -329,7 +284,7 @@ class Operator(Builtin):
         self.python, self.template = python, template
 
 
-class Attribute(Operator):
+class Attribute(Operation):
     """`x.name`"""
 
     def __init__(self, name: str) -> None:
@@ -337,7 +292,7 @@ class Attribute(Operator):
         self.name = name
 
 
-class Method(Operator):
+class Method(Operation):
     """`x.name(...)`, with one answer for each yield if it is a generator."""
 
     generates = True
@@ -357,16 +312,16 @@ AND, OR, NOT = (Builtin(name, is_goal=True) for name in "&|~")
 EQUAL, UNEQUAL = (Builtin(name, Equality, is_goal=True) for name in ("==", "!="))
 SPREAD = Builtin("*rest")
 EXTERNAL = Builtin("external", Evaluated)
-NEGATIVE = Operator("negative", operator.neg, "-{}")
-POSITIVE = Operator("positive", operator.pos, "+{}")
-ABSOLUTE = Operator("abs", abs, "abs({})")
-ROUND = Operator("round", round, "round({}, {})")
-ITEM = Operator("item", operator.getitem, "{}[{}]")
-SLICE = Operator("slice", slice, "slice({}, {}, {})")
+NEGATIVE = Operation("negative", operator.neg, "-{}")
+POSITIVE = Operation("positive", operator.pos, "+{}")
+ABSOLUTE = Operation("abs", abs, "abs({})")
+ROUND = Operation("round", round, "round({}, {})")
+ITEM = Operation("item", operator.getitem, "{}[{}]")
+SLICE = Operation("slice", slice, "slice({}, {}, {})")
 ORDERINGS = ("<", "<=", ">", ">=")
 COMPARISONS = ("==", "!=", *ORDERINGS)
 BINARY = {
-    sign: Operator(sign, getattr(operator, name), f"{{}} {sign} {{}}")
+    sign: Operation(sign, getattr(operator, name), f"{{}} {sign} {{}}")
     for sign, name in zip(
         ["+", "-", "*", "/", "//", "%", "**", "@", *ORDERINGS],
         ["add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "matmul", "lt", "le", "gt", "ge"],

@@ -1,7 +1,7 @@
-"""Values as the engine holds them, and unification.
+"""Values as the engine holds them, and their conversion from and to Python's.
 
 Hashable constants are themselves. Lists are chains of `Cons`, tuples and terms are `Struct`, and anything unhashable
-is in a `Box`, so that every ground value can be hashed and compared. A structure that may hold a `Cell` is of an
+is in a `Boxed`, so that every ground value can be hashed and compared. A structure that may hold a `Ref` is of an
 `Open` class, which makes the test for groundness, and most occurs checks, a look at one type.
 """
 
@@ -15,14 +15,13 @@ from fpl.errors import FplError, call_site
 from fpl.logic.terms import SPREAD, Symbol, Term, Var, make
 
 FREE: Any = object()
-Trail = list[Any]
 
 
-class Cell:
+class Ref:
     """A variable during a proof. Binding it adds it to the trail."""
 
-    __slots__ = ("ref",)
-    ref: Any
+    __slots__ = ("target",)
+    target: Any
 
 
 class Wrapped:
@@ -50,7 +49,19 @@ class Structure(Wrapped):
     __slots__ = ()
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Structure) and unify(self, other, [])
+        """Only for ground structures: the others are unified."""
+        pairs: list[tuple[Any, Any]] = [(self, other)]
+        while pairs:
+            left, right = pairs.pop()
+            if left is right:
+                pass
+            elif type(left) is Cons and type(right) is Cons:
+                pairs += (left.tail, right.tail), (left.head, right.head)
+            elif type(left) is Struct and type(right) is Struct and left.tag == right.tag:
+                pairs += zip(left.parts, right.parts, strict=True)
+            elif isinstance(left, Structure) or not (right == left if type(right) is Boxed else left == right):
+                return False
+        return True
 
     def __hash__(self) -> int:
         tokens, stack = [], [self]
@@ -105,7 +116,7 @@ class Nil(Wrapped):
     __slots__ = ()
 
 
-class Box(Wrapped):
+class Boxed(Wrapped):
     """A constant that cannot be hashed, or whose == does not give a truth value."""
 
     __slots__ = ("_hash", "value")
@@ -118,7 +129,7 @@ class Box(Wrapped):
         return self._hash
 
     def __eq__(self, other: object) -> bool:
-        return _equal(self.value, other.value if type(other) is Box else other)
+        return _equal(self.value, other.value if type(other) is Boxed else other)
 
 
 def _digest(value: Any) -> int:
@@ -154,20 +165,19 @@ def _equal(left: Any, right: Any) -> bool:
 
 
 NIL = Nil()
-OPEN = frozenset({Cell, OpenCons, OpenStruct, Var})  # The compiler's patterns have a Var where a Cell will be.
-_MAY_HOLD_CELLS = frozenset({OpenCons, OpenStruct})
-CONVERTED = frozenset({Cell, Cons, OpenCons, Struct, OpenStruct, Nil, Box})
+OPEN = frozenset({Ref, OpenCons, OpenStruct, Var})  # The compiler's patterns have a Var where a Ref will be.
+CONVERTED = frozenset({Ref, Cons, OpenCons, Struct, OpenStruct, Nil, Boxed})
 
 
-def fresh() -> Cell:
-    cell = Cell()
-    cell.ref = FREE
-    return cell
+def fresh() -> Ref:
+    ref = Ref()
+    ref.target = FREE
+    return ref
 
 
 def deref(value: Any) -> Any:
-    while type(value) is Cell and value.ref is not FREE:
-        value = value.ref
+    while type(value) is Ref and value.target is not FREE:
+        value = value.target
     return value
 
 
@@ -175,10 +185,10 @@ def chain(items: Sequence[Any], tail: Any = NIL) -> Any:
     is_open = type(tail) in OPEN
     for item in reversed(items):
         is_open = is_open or type(item) in OPEN
-        cell = OpenCons() if is_open else Cons()
-        cell.head = item
-        cell.tail = tail
-        tail = cell
+        link = OpenCons() if is_open else Cons()
+        link.head = item
+        link.tail = tail
+        tail = link
     return tail
 
 
@@ -188,7 +198,7 @@ def unchain(value: Any) -> list[Any]:
     while isinstance(value, Cons):
         items.append(value.head)
         value = value.tail
-        if type(value) is Cell:
+        if type(value) is Ref:
             value = deref(value)
     items.append(value)
     return items
@@ -204,8 +214,8 @@ def constant(value: Any) -> Hashable:
     try:
         hash(value)
     except TypeError:
-        return Box(value)
-    return Box(value) if isinstance(value, (Term, GeneratorType)) else value
+        return Boxed(value)
+    return Boxed(value) if isinstance(value, (Term, GeneratorType)) else value
 
 
 def inward(value: Any, leaf: Callable[[Any], Any] = constant) -> Any:
@@ -227,12 +237,12 @@ def _joined_inward(node: Any, parts: Sequence[Any]) -> Any:
     return struct(len(parts), type(node), parts)
 
 
-class Cells(dict[Var, Any]):
+class Refs(dict[Var, Any]):
     """What each variable of a clause or a pattern stands for."""
 
-    def __missing__(self, variable: Var) -> Cell:
-        cell = self[variable] = fresh()
-        return cell
+    def __missing__(self, variable: Var) -> Ref:
+        ref = self[variable] = fresh()
+        return ref
 
     def inward(self, pattern: Any) -> Any:
         return self[pattern] if type(pattern) is Var else inward(pattern, self._leaf)
@@ -246,8 +256,8 @@ def parts_within(value: Any) -> Sequence[Any] | None:
     return value.parts if isinstance(value, Struct) else unchain(value) if isinstance(value, Cons) else None
 
 
-def outward(value: Any, names: dict[Cell, Any] | None = None) -> Any:
-    """The Python value. A free cell becomes its entry in `names`, where a new variable is added if need be."""
+def outward(value: Any, names: dict[Ref, Any] | None = None) -> Any:
+    """The Python value. A free ref becomes its entry in `names`, where a new variable is added if need be."""
     if type(value) not in CONVERTED:
         return value
     if type(value) is Cons and (items := unchain(value)).pop() is NIL and CONVERTED.isdisjoint(map(type, items)):
@@ -256,9 +266,9 @@ def outward(value: Any, names: dict[Cell, Any] | None = None) -> Any:
 
     def leaf(each: Any) -> Any:
         each = deref(each)
-        if type(each) is Cell:
+        if type(each) is Ref:
             return known[each] if each in known else known.setdefault(each, Var(f"_{len(known) + 1}"))
-        return each.value if type(each) is Box else [] if each is NIL else each
+        return each.value if type(each) is Boxed else [] if each is NIL else each
 
     return structure.fold(value, leaf, _joined_outward, parts_within)
 
@@ -273,15 +283,15 @@ def _joined_outward(node: Any, parts: list[Any]) -> Any:
     return tuple(parts) if node.form is tuple else node.form._make(parts)
 
 
-def copied(value: Any, free: Callable[[Cell], Any] = lambda cell: cell) -> Any:
-    """The value without its bound cells, and with `free(cell)` in place of the others."""
+def copied(value: Any, free: Callable[[Ref], Any] = lambda ref: ref) -> Any:
+    """The value without its bound refs, and with `free(ref)` in place of the others."""
     value = deref(value)
     if type(value) not in OPEN:
         return value
 
     def leaf(each: Any) -> Any:
         each = deref(each)
-        return free(each) if type(each) is Cell else each
+        return free(each) if type(each) is Ref else each
 
     return structure.fold(value, leaf, joined, _open_parts)
 
@@ -303,9 +313,9 @@ def _open_parts(value: Any) -> Sequence[Any] | None:
 
 
 def renamed(value: Any) -> Any:
-    """A copy that shares no cell with the original."""
-    cells: dict[Cell, Cell] = {}
-    return copied(value, lambda cell: cells.setdefault(cell, fresh()))
+    """A copy that shares no ref with the original."""
+    refs: dict[Ref, Ref] = {}
+    return copied(value, lambda ref: refs.setdefault(ref, fresh()))
 
 
 def grounded(value: Any, name: str, use: str) -> Any:
@@ -324,7 +334,7 @@ def unbound(name: str, use: str) -> FplError:
 
 
 def leaves(value: Any) -> Iterator[Any]:
-    """Each occurrence of a free cell, or in a pattern of a variable."""
+    """Each occurrence of a free ref, or in a pattern of a variable."""
     stack = [value]
     while stack:
         each = deref(stack.pop())
@@ -334,68 +344,6 @@ def leaves(value: Any) -> Iterator[Any]:
             stack += each.tail, each.head
         elif type(each) in OPEN:
             yield each
-
-
-def _occurs(cell: Cell, value: Any) -> bool:
-    stack = [value]
-    while stack:
-        each = stack.pop()
-        kind = type(each)
-        if kind is Cell:
-            if each is cell:
-                return True
-            if each.ref is not FREE:
-                stack.append(each.ref)
-        elif kind is OpenStruct:
-            stack += each.parts
-        elif kind is OpenCons:
-            stack += each.tail, each.head
-    return False
-
-
-def unify(left: Any, right: Any, trail: Trail) -> bool:
-    """Bindings made on the way to a failure stay on the trail, for the next choice to undo."""
-    pairs: Any = ((left, right),)
-    later: Any = None
-    while True:
-        for left, right in pairs:
-            while (kind := type(left)) is Cell and left.ref is not FREE:
-                left = left.ref
-            while (other := type(right)) is Cell and right.ref is not FREE:
-                right = right.ref
-            if left is right:
-                pass
-            elif kind is Cell:
-                if other in _MAY_HOLD_CELLS and _occurs(left, right):
-                    return False
-                left.ref = right
-                trail.append(left)
-            elif other is Cell:
-                if kind in _MAY_HOLD_CELLS and _occurs(right, left):
-                    return False
-                right.ref = left
-                trail.append(right)
-            elif kind not in CONVERTED:
-                if not (right == left if other is Box else left == right):
-                    return False
-            elif kind is OpenStruct or kind is Struct:
-                if (other is not OpenStruct and other is not Struct) or left.tag != right.tag:
-                    return False
-                later = zip(left.parts, right.parts), later  # noqa: B905  (The tags hold the lengths.)
-            elif kind is OpenCons or kind is Cons:
-                if other is not OpenCons and other is not Cons:
-                    return False
-                later = ((left.head, right.head), (left.tail, right.tail)), later
-            elif left != right:
-                return False
-        if later is None:
-            return True
-        pairs, later = later
-
-
-def undo(trail: Trail, mark: int) -> None:
-    while len(trail) > mark:
-        trail.pop().ref = FREE
 
 
 from fpl.logic import structure  # noqa: E402  (It is written in terms of the classes above.)

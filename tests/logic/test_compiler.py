@@ -2,14 +2,14 @@
 
 import pytest
 
-from fpl.logic.machine import Machine
+from fpl.logic.machine import StackMachine
 from fpl.logic.memory import answer
-from fpl.logic.queries import Shape
+from fpl.logic.queries import QueryShape
 from tests.logic.random_programs import Program, transcript
 
 
 def on_the_explicit_stack(memory, goal, general):
-    shape, machine = Shape([goal]), Machine()
+    shape, machine = QueryShape([goal]), StackMachine()
     compiled = shape.compiled("o", general=general)
     for found in machine.run(compiled.deep(memory, [], machine, *shape.constants)):
         yield answer(shape.variables, found)
@@ -31,7 +31,7 @@ def test_random_programs_run_alike_on_every_path(seed):
     program = Program(seed)
     memory, goals, variables = program.load()
     for query, goal in zip(program.queries, goals, strict=True):
-        expected = transcript(memory._answers(Shape([goal]), general=True), variables, query.ordered)
+        expected = transcript(memory._answers(QueryShape([goal]), general=True), variables, query.ordered)
         for name, way in WAYS.items():
             memory.answers.clear()
             assert transcript(way(memory, goal), variables, query.ordered) == expected, f"{name}: {goal}"

@@ -7,7 +7,7 @@ import pytest
 
 from fpl import FplError, Memory, cut, function, rule, tell, when
 from fpl.logic.proving import prove
-from fpl.logic.queries import prepare
+from fpl.logic.queries import Prepared
 from tests.logic.blocks import X, Y, answers, t, world
 
 
@@ -114,7 +114,7 @@ def test_a_guard_cannot_act_or_tell_by_any_route(grab, log):
 
     for goal in (indirect(1), tell(t(9)), sly(), run(indirect(1))):
         with pytest.raises(FplError, match="changes"):
-            prepare(goal).holds(world())
+            Prepared(goal).holds(world())
     with pytest.raises(FplError, match="deepening"):
         world().query(indirect(1), search="deepening")
     assert log == []

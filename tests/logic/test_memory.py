@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from fpl import FplError, Memory, functor, relation
-from fpl.logic.queries import prepare
+from fpl.logic.queries import Prepared
 from tests.logic.blocks import X, Y, answers, block, clear, on, path, t, world
 
 Point = collections.namedtuple("Point", "x y")
@@ -184,7 +184,7 @@ def test_telling_and_asking_leaves_nothing_behind():
 
 def test_a_prepared_query_takes_inputs_and_evaluates_outputs():
     call = functor("lift")
-    query = prepare([block(X), X != Y], [Y], [call(X, on[X]), clear(X)])
+    query = Prepared([block(X), X != Y], [Y], [call(X, on[X]), clear(X)])
     assert list(query.all(world(), "b")) == [(call("a", "c"), True), (call("c", "floor"), False)]
     assert query.reach.relations == {block, on} and not query.reach.volatile
 

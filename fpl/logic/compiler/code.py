@@ -19,7 +19,7 @@ _QUERY = Site(os.path.join(os.path.dirname(__file__), "<query>"), 1)
 
 
 @attrs.define
-class Line:
+class CodeLine:
     depth: int
     text: str
     site: Site | None
@@ -31,7 +31,7 @@ class Code:
 
     def __init__(self, site: Site | None) -> None:
         self.home = self.site = site
-        self.lines: list[Line] = []
+        self.lines: list[CodeLine] = []
         self.depth = 0
         self.constants: dict[str, Any] = {}
         self._names: dict[int, str] = {}
@@ -47,9 +47,9 @@ class Code:
             self.constants[name] = value
         return self._names[id(value)]
 
-    def line(self, text: str) -> Line:
+    def line(self, text: str) -> CodeLine:
         """An empty line keeps a place, to be filled in later or left out."""
-        self.lines.append(line := Line(self.depth, text, self.site))
+        self.lines.append(line := CodeLine(self.depth, text, self.site))
         return line
 
     def assign(self, expression: str) -> str:

@@ -12,9 +12,9 @@ from fpl.logic.checks import name_of
 from fpl.logic.compiler.code import Code
 from fpl.logic.compiler.exclusion import leaves_choice
 from fpl.logic.compiler.scope import Local, Pairs, pattern_of, tupled
-from fpl.logic.compiler.steps import Found, Steps
+from fpl.logic.compiler.steps import Decided, Steps
+from fpl.logic.instructions import Body, Call, Collect, Cut, Either, If, Instruction, Invoke, Not
 from fpl.logic.machine import DEEPEST
-from fpl.logic.normal import Body, Call, Collect, Cut, Either, If, Instruction, Invoke, Not
 from fpl.logic.rules import Relation
 from fpl.logic.terms import Var
 from fpl.logic.values import OpenCons
@@ -128,7 +128,7 @@ class Emitter(Steps):
         mark, start = code.line(""), len(code.lines)
         scope.known, self.loops, self.found = dict(scope.known), 0, None
         self.flag = test = code.assign("False")
-        self.body((*condition, Found(site=None)))
+        self.body((*condition, Decided(site=None)))
         found, clean_up = self.found, ""
         scope.known, self.choice, self.loops, self.flag, self.strand, self.found = saved
         written = [line for line in code.lines[start:] if line.text or line.tests]
@@ -140,7 +140,7 @@ class Emitter(Steps):
             clean_up = f"undo(trail, {name})"
         return test, found, clean_up
 
-    def on_found(self, step: Found, rest: Body) -> None:
+    def on_decided(self, step: Decided, rest: Body) -> None:
         self.found = self.scope.known
         self.code.line(f"{self.flag} = True" + "; break" * bool(self.loops))
 

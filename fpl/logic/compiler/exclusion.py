@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any
 
-from fpl.logic.normal import Body, Evaluate, Not, Unify
+from fpl.logic.instructions import Body, Evaluate, Not, Unify
 from fpl.logic.structure import fold, key_of, unify
-from fpl.logic.terms import ORDERINGS, Operator, Var
+from fpl.logic.terms import ORDERINGS, Operation, Var
 
 MOST_COMPARED = 64
 _MIRRORED = str.maketrans("<>", "><")
@@ -33,7 +33,7 @@ def _guards(body: Body, is_ground: Callable[[Any], bool]) -> Iterator[Guard]:
                     yield id(variable), fold(pattern, lambda leaf: ... if type(leaf) is Var else leaf)
         elif isinstance(step, Not) and len(step.body) == 1 and isinstance(inner := step.body[0], Unify):
             sides, outcomes = (inner.left, inner.right), "<>"
-        elif isinstance(step, Evaluate) and isinstance(step.source, Operator) and step.source.template:
+        elif isinstance(step, Evaluate) and isinstance(step.source, Operation) and step.source.template:
             if step.result is not None or step.source.name not in ORDERINGS:
                 continue
             sides, outcomes = (step.args[0], step.args[1]), step.source.name

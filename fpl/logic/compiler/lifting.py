@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import attrs
 
 from fpl.errors import FplError, Site
-from fpl.logic.normal import Body, Call, Collect, Cut, Either, Evaluate, If, Instruction, Not, Unify, occurrences
+from fpl.logic.instructions import Body, Call, Collect, Cut, Either, Evaluate, If, Instruction, Not, Unify, occurrences
 from fpl.logic.terms import Var
 
 if TYPE_CHECKING:

@@ -1,7 +1,7 @@
 """A procedure is a definition compiled for one pattern of arguments. This finds, settles and links those needed.
 
 An argument's mode is `i` (a ground input), `o` (a fresh output, which is returned) or `u` (a term that may hold
-cells). The general path passes everything as `u`. What is assumed of a procedure starts hopeful, and is weakened
+refs). The general path passes everything as `u`. What is assumed of a procedure starts hopeful, and is weakened
 until emitting its code bears it out.
 """
 
@@ -16,10 +16,10 @@ from fpl.logic.compiler.emitter import Emitter
 from fpl.logic.compiler.lifting import Definition
 from fpl.logic.compiler.runtime import NAMESPACE, NO
 from fpl.logic.compiler.steps import Summary
-from fpl.logic.machine import Machine
+from fpl.logic.machine import StackMachine
 from fpl.logic.rules import COMPILING, Rule
 from fpl.logic.tabling import table
-from fpl.logic.values import Trail
+from fpl.logic.unification import Trail
 
 
 class Procedure:
@@ -47,14 +47,14 @@ class Procedure:
 
     def descend(self, memory: Any, trail: Trail, depth: int, *args: Any) -> Any:
         """As `native`, for when Python's stack has been used enough."""
-        machine = Machine()
+        machine = StackMachine()
         answers: Iterator[Any] = machine.run(self.deep(memory, trail, machine, *args))
         if self.is_bare:
             answers = (each[0] for each in answers)
         return next(answers, NO) if self.summary.single else answers
 
     def _from_table(self, memory: Any, trail: Trail, depth: int, *args: Any) -> Any:
-        machine = Machine()
+        machine = StackMachine()
         return next(machine.run(table(self, memory, trail, machine, *args)))[0]
 
 

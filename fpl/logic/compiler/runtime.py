@@ -10,22 +10,23 @@ from fpl.errors import FplError, call_site
 from fpl.logic import machine, tabling, values
 from fpl.logic.functions import refuse_if_inert
 from fpl.logic.rules import Relation
-from fpl.logic.values import FREE, Cell, Cons, OpenCons, OpenStruct, Struct, Trail, fresh, inward, outward
+from fpl.logic.unification import Trail, undo, unify
+from fpl.logic.values import FREE, Cons, OpenCons, OpenStruct, Ref, Struct, fresh, inward, outward
 
 NO: Any = object()  # What a function with at most one answer returns when it has none.
 
 
 def shaped(value: Any, like: Struct | None, trail: Trail) -> Any:
-    """The value, if it is a structure like this (or for None, a list). A free cell is bound to a new one."""
-    while type(value) is Cell:
-        if value.ref is FREE:
+    """The value, if it is a structure like this (or for None, a list). A free ref is bound to a new one."""
+    while type(value) is Ref:
+        if value.target is FREE:
             if like is None:
-                value.ref = made = OpenCons()
+                value.target = made = OpenCons()
                 made.head, made.tail = fresh(), fresh()
             else:
-                value.ref = OpenStruct(like.tag, like.form, tuple(fresh() for _ in like.parts))
+                value.target = OpenStruct(like.tag, like.form, tuple(fresh() for _ in like.parts))
             trail.append(value)
-        value = value.ref
+        value = value.target
     if like is None:
         return value if type(value) is OpenCons or type(value) is Cons else None
     return value if isinstance(value, Struct) and value.tag == like.tag else None
@@ -41,7 +42,7 @@ def results(python: Callable[..., Any], *args: Any) -> Iterator[Any]:
 
 
 def require(value: Any, name: str) -> None:
-    if type(values.deref(value)) is Cell:
+    if type(values.deref(value)) is Ref:
         raise values.unbound(name, "~")
 
 
@@ -62,9 +63,9 @@ NAMESPACE = {
     "NUMBERS": frozenset({int, float}),
     "runaway": machine.runaway,
     "table": tabling.table,
-    **{each.__name__: each for each in (shaped, operate, results, require, change)},
+    **{each.__name__: each for each in (shaped, operate, results, require, change, undo, unify)},
     **{
         name: getattr(values, name)
-        for name in ("Cons", "Struct", "chain", "fresh", "grounded", "inward", "renamed", "struct", "undo", "unify")
+        for name in ("Cons", "Struct", "chain", "fresh", "grounded", "inward", "renamed", "struct")
     },
 }

@@ -1,7 +1,7 @@
 """What is known about each variable at a point in compiled code, and the code that builds and unifies terms there.
 
 A variable is fresh (nothing has touched it), an alias for a pattern that has not been built yet, or a `Local`.
-Only a `Local` that is not ground needs cells and the trail.
+Only a `Local` that is not ground needs refs and the trail.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ from typing import Any
 
 import attrs
 
-from fpl.logic import values
+from fpl.logic import unification, values
 from fpl.logic.compiler.code import Code
 from fpl.logic.terms import Var
 from fpl.logic.values import NIL, OPEN, Cons, OpenCons, OpenStruct, Struct
@@ -127,7 +127,7 @@ class Scope:
         if type(left) is Local:
             return self._match(left, right)
         if type(left) not in OPEN and type(right) not in OPEN:
-            return [] if values.unify(left, right, []) else None
+            return [] if unification.unify(left, right, []) else None
         if isinstance(left, Cons) and isinstance(right, Cons):
             return [(left.head, right.head), (left.tail, right.tail)]
         if isinstance(left, Struct) and isinstance(right, Struct) and left.tag == right.tag:

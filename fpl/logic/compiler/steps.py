@@ -5,6 +5,7 @@ Success falls inwards, into the blocks that a step opens, and failure falls out 
 
 from __future__ import annotations
 
+import abc
 import contextlib
 from collections import Counter
 from collections.abc import Iterator
@@ -15,9 +16,9 @@ from fpl.logic.checks import name_of
 from fpl.logic.compiler.code import Code
 from fpl.logic.compiler.scope import Local, Pairs, Scope, pattern_of, tupled
 from fpl.logic.functions import Function
-from fpl.logic.normal import Body, Call, Change, Cut, Evaluate, Instruction, Unify
+from fpl.logic.instructions import Body, Call, Cut, Evaluate, Instruction, Unify, Update
 from fpl.logic.structure import variables_of
-from fpl.logic.terms import ARITHMETIC, BINARY, ORDERINGS, External, Operator, Var
+from fpl.logic.terms import ARITHMETIC, BINARY, ORDERINGS, External, Operation, Var
 
 _ORDERINGS = {BINARY[sign] for sign in ORDERINGS}
 
@@ -36,11 +37,11 @@ class Summary(NamedTuple):
         return self.single, self.builds and self.single and all(self.ground)
 
 
-class Found(Instruction):
+class Decided(Instruction):
     """The end of a condition."""
 
 
-class Steps:
+class Steps(abc.ABC):
     def __init__(self, site: Site | None) -> None:
         self.code = Code(site)
         self.scope = Scope(self.code)
@@ -49,8 +50,9 @@ class Steps:
         self.uses: Counter[Var] = Counter()  # In the clause at hand, with its head.
         self.flag: str | None = None  # Within a condition, the variable that says it has held.
 
+    @abc.abstractmethod
     def body(self, steps: Body) -> None:
-        raise NotImplementedError
+        """Writes the first step, and inside it the rest."""
 
     def proceed(self, pairs: Pairs, rest: Body) -> None:
         """Unifies each pair, and goes on."""
@@ -101,7 +103,7 @@ class Steps:
         any_will_do = all(type(each) is Var for each in outputs) and len(set(outputs)) == len(outputs)
         if by_key:
             self.code.test(f"({row} := {rows}.by_key.get({key})) is not None")
-        elif not (any_will_do and isinstance(rest[0], (Cut, Found))):
+        elif not (any_will_do and isinstance(rest[0], (Cut, Decided))):
             return self.loop(f"for {row} in {rows}.select({given}, {key})", pairs, rest)
         elif given and all(self.uses[arg] == 1 and scope.resolve(arg) is arg for arg, _ in pairs):
             self.code.test(f"{key} in {rows}.index({given})")
@@ -121,7 +123,7 @@ class Steps:
 
     def on_evaluate(self, step: Evaluate, rest: Body) -> None:
         source, args = step.source, [self.value(each, step) for each in step.args]
-        if step.result is None and type(source) is Operator and source in _ORDERINGS:
+        if step.result is None and type(source) is Operation and source in _ORDERINGS:
             self.code.test(f"{args[0]} {source.name} {args[1]}")
             return self.body(rest)
         result, expression = self.code.name(), self.expression(source, args)
@@ -132,7 +134,7 @@ class Steps:
         self.code.test(f"({result} := {expression}) is not None" if pairs else f"({expression})")
         return self.proceed(pairs, rest)
 
-    def expression(self, source: Operator | Function | External, args: list[str]) -> str:
+    def expression(self, source: Operation | Function | External, args: list[str]) -> str:
         constant, listed = self.code.constant, ", ".join(args)
         if isinstance(source, External):
             return f"inward({constant(source)}._value(memory))"
@@ -154,7 +156,7 @@ class Steps:
         known |= dict.fromkeys(unsure, name := self.code.name("numbers"))
         return f"({name} := {are_ints} or {tests})"
 
-    def on_change(self, step: Change, rest: Body) -> None:
+    def on_update(self, step: Update, rest: Body) -> None:
         fact = self.value(step.fact, step) if step.adds else self.scope.build(pattern_of(step.fact)).code
         self.code.line(f"change(memory, trail, {step.adds}, {fact})")
         self.body(rest)

@@ -1,7 +1,7 @@
 """Proves a goal in all possible worlds at once: each answer comes with the set of worlds where it holds.
 
-Steps take all their cases together, and cases that no later step can tell apart are merged. Calls are tabled. So the
-work follows the number of distinct answers, not of proofs or worlds. The engine runs whatever involves no choice.
+Steps take all their scenarios together, and those that no later step can tell apart are merged. Calls are tabled. So
+the work follows the number of distinct answers, not of proofs or worlds. The engine runs whatever involves no choice.
 """
 
 import itertools
@@ -12,13 +12,14 @@ from typing import Any, NamedTuple, TypeVar
 import attrs
 
 from fpl.errors import FplError, Site
-from fpl.logic import normal
+from fpl.logic import instructions
+from fpl.logic.instructions import Body, Instruction, occurrences, steps_in
 from fpl.logic.memory import Memory
-from fpl.logic.normal import Body, Instruction, normalise, occurrences, steps_in
-from fpl.logic.probability.cases import Answers, Case, Cases, Need, matching, renamed
+from fpl.logic.normal import normalise
 from fpl.logic.probability.choices import CHOICE, Odds, checked, label, require_same
 from fpl.logic.probability.diagram import ALWAYS, NEVER, Recursion, Worlds, unwind
-from fpl.logic.queries import Prepared, prepare
+from fpl.logic.probability.scenarios import Answers, Need, Scenario, Scenarios, matching, renamed
+from fpl.logic.queries import Prepared
 from fpl.logic.reach import reach_of
 from fpl.logic.rules import Rule
 from fpl.logic.structure import Bindings, is_ground, key_of, show, substitute, variables_of
@@ -38,7 +39,7 @@ class Alternative(NamedTuple):
 
 
 Faults = dict[Hashable, tuple[Exception, int]]  # Each error that users' code raised, and the worlds that meet it.
-Outcome = tuple[list[Case], int]  # The cases that go on, and the worlds where a cut was passed.
+Outcome = tuple[list[Scenario], int]  # The scenarios that go on, and the worlds where a cut was passed.
 
 
 @attrs.define
@@ -55,7 +56,7 @@ class Prover:
     def __init__(self, memory: Memory) -> None:
         self.memory = memory.fork()
         self.worlds = Worlds()
-        self._cases = Cases(self.worlds)
+        self._scenarios = Scenarios(self.worlds)
         self.alternatives: dict[Hashable, Alternative] = {}
         self._tables: dict[Hashable, _Table] = {}
         self._open: list[_Table] = []
@@ -68,29 +69,29 @@ class Prover:
 
     def worlds_of(self, goals: Sequence[Any], site: Site, within: int = ALWAYS) -> int:
         """The worlds, among those `within`, where the goals have an answer."""
-        cases, _ = unwind(self._body(_harmless(goals, site), Case({}, ALWAYS), frozenset(), Need.ANY))
+        scenarios, _ = unwind(self._body(_harmless(goals, site), Scenario({}, ALWAYS), frozenset(), Need.ANY))
         faults, self._faults = self._joined({}, self._faults, within), {}
         for error, _ in faults.values():
             raise error
-        return self.worlds.both(within, self._cases.union(cases))
+        return self.worlds.both(within, self._scenarios.union(scenarios))
 
-    def _body(self, body: Body, start: Case, wanted: frozenset[Var], need: Need) -> Recursion[Outcome]:
+    def _body(self, body: Body, start: Scenario, wanted: frozenset[Var], need: Need) -> Recursion[Outcome]:
         if id(body) not in self._plans:
             self._plans[id(body)] = body, _plan(body)
-        cases, all_cut = [start], NEVER
+        scenarios, all_cut = [start], NEVER
         for step, later, cut_follows in self._plans[id(body)][1]:
             live, here = wanted | later, Need.FIRST if cut_follows and need is Need.ANY else need
-            results: list[Case] = []
+            results: list[Scenario] = []
             cut = NEVER
-            for bindings, worlds in cases:
+            for bindings, worlds in scenarios:
                 if worlds := self.worlds.without(worlds, cut):
                     outer, self._faults = self._faults, {}
                     found, cut_now = yield from self._step(step, bindings, live, here)
                     self._faults = self._joined(outer, self._faults, worlds)
-                    results += (Case(each, self.worlds.both(worlds, where)) for each, where in found)
+                    results += (Scenario(each, self.worlds.both(worlds, where)) for each, where in found)
                     cut = self.worlds.either(cut, self.worlds.both(worlds, cut_now))
-            cases, all_cut = self._cases.merged(results, live, here), self.worlds.either(all_cut, cut)
-        return cases, all_cut
+            scenarios, all_cut = self._scenarios.merged(results, live, here), self.worlds.either(all_cut, cut)
+        return scenarios, all_cut
 
     def _joined(self, faults: Faults, more: Faults, within: int) -> Faults:
         """Adds the faults of `more` that can be met in these worlds."""
@@ -110,72 +111,74 @@ class Prover:
 
     def _step(self, step: Instruction, bindings: Bindings, live: frozenset[Var], need: Need) -> Recursion[Outcome]:
         """A step alone, in all worlds, so that its choices meet each other before they meet those of earlier steps."""
-        case = Case(bindings, ALWAYS)
+        scenario = Scenario(bindings, ALWAYS)
         match step:
-            case normal.Cut():
-                return [case], ALWAYS
-            case normal.Either():
-                return (yield from self._in_turn(step.branches, case, live, need))
-            case normal.If():
-                return (yield from self._if(step, case, live, need))
-            case normal.Not():
+            case instructions.Cut():
+                return [scenario], ALWAYS
+            case instructions.Either():
+                return (yield from self._in_turn(step.branches, scenario, live, need))
+            case instructions.If():
+                return (yield from self._if(step, scenario, live, need))
+            case instructions.Not():
                 if free := [each for each in step.shared if type(bindings.get(each, each)) is Var]:
                     raise _unbound(free, step)
-                found = yield from self._settled(step, step.body, case, frozenset(), Need.ANY)
-                return [Case(bindings, self.worlds.without(ALWAYS, self._cases.union(found)))], NEVER
-            case normal.Invoke():
+                found = yield from self._settled(step, step.body, scenario, frozenset(), Need.ANY)
+                return [Scenario(bindings, self.worlds.without(ALWAYS, self._scenarios.union(found)))], NEVER
+            case instructions.Invoke():
                 if type(goal := bindings.get(step.goal, step.goal)) is Var:
                     raise _unbound([goal], step)
-                return (yield from self._body(_harmless([goal], step.site), case, live, need))[0], NEVER
-            case normal.Unify():
+                return (yield from self._body(_harmless([goal], step.site), scenario, live, need))[0], NEVER
+            case instructions.Unify():
                 return matching(bindings, (step.left,), [((step.right,), ALWAYS)]), NEVER
-            case normal.Collect():
-                return matching(bindings, (step.result,), (yield from self._collect(step, case))), NEVER
-            case normal.Evaluate():
+            case instructions.Collect():
+                return matching(bindings, (step.result,), (yield from self._collect(step, scenario))), NEVER
+            case instructions.Evaluate():
                 return self._evaluate(step, bindings), NEVER
-        assert isinstance(step, normal.Call)
+        assert isinstance(step, instructions.Call)
         answers = yield from self._call(step.symbol, substitute(step.args, bindings), need, step.site)
         return matching(bindings, step.args, [(renamed(values), where) for values, where in answers]), NEVER
 
-    def _in_turn(self, branches: Iterable[Body], case: Case, live: frozenset[Var], need: Need) -> Recursion[Outcome]:
+    def _in_turn(
+        self, branches: Iterable[Body], scenario: Scenario, live: frozenset[Var], need: Need
+    ) -> Recursion[Outcome]:
         results, cut = [], NEVER
         for branch in branches:
-            if worlds := self.worlds.without(case.worlds, cut):
-                found, cut_now = yield from self._body(branch, Case(case.bindings, worlds), live, need)
+            if worlds := self.worlds.without(scenario.worlds, cut):
+                found, cut_now = yield from self._body(branch, Scenario(scenario.bindings, worlds), live, need)
                 results += found
                 cut = self.worlds.either(cut, cut_now)
         return results, cut
 
-    def _if(self, step: normal.If, case: Case, live: frozenset[Var], need: Need) -> Recursion[Outcome]:
+    def _if(self, step: instructions.If, scenario: Scenario, live: frozenset[Var], need: Need) -> Recursion[Outcome]:
         wanted = live.union(occurrences(step.then))
-        free = set(variables_of(substitute(tuple(wanted), case.bindings)))
-        binds = free.intersection(variables_of(substitute(tuple(occurrences(step.condition)), case.bindings)))
-        found = yield from self._settled(step, step.condition, case, wanted, Need.FIRST if binds else Need.ANY)
-        results, cut, left = [], NEVER, case.worlds
-        for bindings, worlds, branch in [*((*each, step.then) for each in found), (*case, step.otherwise)]:
+        free = set(variables_of(substitute(tuple(wanted), scenario.bindings)))
+        binds = free.intersection(variables_of(substitute(tuple(occurrences(step.condition)), scenario.bindings)))
+        found = yield from self._settled(step, step.condition, scenario, wanted, Need.FIRST if binds else Need.ANY)
+        results, cut, left = [], NEVER, scenario.worlds
+        for bindings, worlds, branch in [*((*each, step.then) for each in found), (*scenario, step.otherwise)]:
             if taken := self.worlds.both(worlds, left):
-                more, cut_now = yield from self._body(branch, Case(bindings, taken), live, need)
+                more, cut_now = yield from self._body(branch, Scenario(bindings, taken), live, need)
                 results += more
                 cut, left = self.worlds.either(cut, cut_now), self.worlds.without(left, worlds)
         return results, cut
 
-    def _collect(self, step: normal.Collect, case: Case) -> Recursion[Answers]:
-        found = yield from self._settled(step, step.body, case, frozenset(variables_of(step.template)), Need.EVERY)
-        return self._cases.lists([(renamed(substitute(step.template, each)), where) for each, where in found])
+    def _collect(self, step: instructions.Collect, scenario: Scenario) -> Recursion[Answers]:
+        found = yield from self._settled(step, step.body, scenario, frozenset(variables_of(step.template)), Need.EVERY)
+        return self._scenarios.lists([(renamed(substitute(step.template, each)), where) for each, where in found])
 
     def _settled(
-        self, step: Instruction, body: Body, case: Case, wanted: frozenset[Var], need: Need
-    ) -> Recursion[list[Case]]:
-        """All the cases of a body whose failure matters, which therefore may not wait on an open table."""
+        self, step: Instruction, body: Body, scenario: Scenario, wanted: frozenset[Var], need: Need
+    ) -> Recursion[list[Scenario]]:
+        """All the scenarios of a body whose failure matters, which therefore may not wait on an open table."""
         outer, self._lowest = self._lowest, math.inf
-        cases, _ = yield from self._body(body, case, wanted, need)
+        scenarios, _ = yield from self._body(body, scenario, wanted, need)
         if self._lowest < len(self._open):
             raise FplError("this rule depends on its own failure, so it has no probability.", step.site)
         self._lowest = outer
-        return cases
+        return scenarios
 
     def _call(self, symbol: Any, args: tuple[Any, ...], need: Need, site: Site | None) -> Recursion[Answers]:
-        args = self._cases.standard(args)
+        args = self._scenarios.standard(args)
         free = variables_of(args)
         uncertain = isinstance(symbol, Rule) and self._is_uncertain(symbol)
         if not uncertain or symbol.tabled or (need is Need.FIRST and not free):
@@ -203,11 +206,13 @@ class Prover:
             raise FplError(f"{rule.name} is {DEPTH_LIMIT:,} calls deep, and seems never to end.", rule.site)
         self._open.append(table)
         outer, head = self._lowest, frozenset(rule.head)
-        start = Case(dict(zip(rule.head, args, strict=True)), ALWAYS)
+        start = Scenario(dict(zip(rule.head, args, strict=True)), ALWAYS)
         while not table.complete:
             self._lowest, self._faults, changes = math.inf, {}, self._changes
-            cases, _ = yield from self._in_turn([clause.body for clause in rule.clauses], start, head, need)
-            answers = [(substitute(rule.head, each), where) for each, where in self._cases.merged(cases, head, need)]
+            scenarios, _ = yield from self._in_turn([clause.body for clause in rule.clauses], start, head, need)
+            answers = [
+                (substitute(rule.head, each), where) for each, where in self._scenarios.merged(scenarios, head, need)
+            ]
             self._changes += self._summary(answers, self._faults) != self._summary(table.answers, table.faults)
             table.answers, table.faults = _limited(answers, rule.site), self._faults
             if self._lowest < place:
@@ -220,10 +225,10 @@ class Prover:
         self._lowest = outer
 
     def _summary(self, answers: Answers, faults: Faults) -> set[tuple[Hashable, int]]:
-        found = {(key_of(self._cases.standard(values)), where) for values, where in answers}
+        found = {(key_of(self._scenarios.standard(values)), where) for values, where in answers}
         return found | {(key, where) for key, (_, where) in faults.items()}
 
-    def _evaluate(self, step: normal.Evaluate, bindings: Bindings) -> list[Case]:
+    def _evaluate(self, step: instructions.Evaluate, bindings: Bindings) -> list[Scenario]:
         if free := [each for each in variables_of(step.args) if not is_ground(bindings.get(each, each))]:
             raise _unbound(free, step)
         source, args = step.source, substitute(step.args, bindings)
@@ -234,7 +239,7 @@ class Prover:
             if step not in self._evaluators:
                 inputs = tuple(Var("_") for _ in args)
                 term = source if isinstance(source, External) else make(source, inputs)
-                self._evaluators[step] = prepare([], inputs, [term], step.site, ROLE)
+                self._evaluators[step] = Prepared([], inputs, [term], step.site, ROLE)
             results = self._answered(self._evaluators[step].all(self.memory, *args), step.site)
             values = [(each, ALWAYS) for (each,) in results]
         if step.result is None:
@@ -252,7 +257,9 @@ class Prover:
         if rule not in self._uncertain:
             reach = reach_of(normalise(rule(*rule.head), rule.site))
             steps = (step for each in reach.rules for clause in each.clauses for step in steps_in(clause.body))
-            self._uncertain[rule] = CHOICE in reach.functions or any(isinstance(each, normal.Invoke) for each in steps)
+            self._uncertain[rule] = CHOICE in reach.functions or any(
+                isinstance(each, instructions.Invoke) for each in steps
+            )
         return self._uncertain[rule]
 
 
@@ -266,7 +273,7 @@ def _plan(body: Body) -> list[tuple[Instruction, frozenset[Var], bool]]:
     """Each step, the variables of those after it, and whether one of them cuts."""
     plan, later, cuts = [], frozenset[Var](), False
     for step in reversed(body):
-        cuts_here = any(isinstance(each, normal.Cut) for each in steps_in((step,)))
+        cuts_here = any(isinstance(each, instructions.Cut) for each in steps_in((step,)))
         plan.append((step, later, cuts))
         later, cuts = later.union(occurrences((step,))), cuts or cuts_here
     return plan[::-1]

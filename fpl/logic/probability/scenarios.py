@@ -20,7 +20,7 @@ class Need(enum.Enum):
     EVERY = "their repeats too, for findall"
 
 
-class Case(NamedTuple):
+class Scenario(NamedTuple):
     bindings: Bindings
     worlds: int
 
@@ -31,13 +31,15 @@ def renamed(term: Any) -> Any:
     return substitute(term, {each: Var("_") for each in free}) if free else term
 
 
-def matching(bindings: Bindings, pattern: tuple[Any, ...], answers: Answers) -> list[Case]:
+def matching(bindings: Bindings, pattern: tuple[Any, ...], answers: Answers) -> list[Scenario]:
     """The bindings, extended by each answer that fits."""
-    return [Case(each, where) for values, where in answers if (each := unify(pattern, values, bindings)) is not None]
+    return [
+        Scenario(each, where) for values, where in answers if (each := unify(pattern, values, bindings)) is not None
+    ]
 
 
-class Cases:
-    """Operations on lists of cases, which are in the order that a search would find them."""
+class Scenarios:
+    """Operations on lists of scenarios, which are in the order that a search would find them."""
 
     def __init__(self, worlds: Worlds) -> None:
         self._worlds = worlds
@@ -49,26 +51,28 @@ class Cases:
         self._standard += [Var("_") for _ in range(len(free) - len(self._standard))]
         return substitute(term, dict(zip(free, self._standard, strict=False))) if free else term
 
-    def union(self, cases: Iterable[Case]) -> int:
-        return reduce(self._worlds.either, (worlds for _, worlds in cases), NEVER)
+    def union(self, scenarios: Iterable[Scenario]) -> int:
+        return reduce(self._worlds.either, (worlds for _, worlds in scenarios), NEVER)
 
-    def merged(self, cases: list[Case], live: frozenset[Var], need: Need) -> list[Case]:
-        """Forgets the variables that are done with, and joins the cases that are then alike."""
-        cases = [Case({name: each[name] for name in each if name in live}, where) for each, where in cases if where]
-        if len(cases) < 2:
-            return cases
-        merged: list[Case] = []
+    def merged(self, scenarios: list[Scenario], live: frozenset[Var], need: Need) -> list[Scenario]:
+        """Forgets the variables that are done with, and joins the scenarios that are then alike."""
+        scenarios = [
+            Scenario({name: each[name] for name in each if name in live}, where) for each, where in scenarios if where
+        ]
+        if len(scenarios) < 2:
+            return scenarios
+        merged: list[Scenario] = []
         places: dict[Hashable, int] = {}
         order, covered = tuple(live), NEVER
-        for bindings, worlds in cases:
+        for bindings, worlds in scenarios:
             place = places.get(key := key_of(self.standard(tuple(bindings.get(name, name) for name in order))))
             free_to_move = need is Need.ANY or (need is Need.FIRST and place == len(merged) - 1)
-            # Otherwise a case may move up the order only if it shares no world with those before it.
+            # Otherwise a scenario may move up the order only if it shares no world with those before it.
             if place is not None and (free_to_move or self._worlds.both(covered, worlds) == NEVER):
-                merged[place] = Case(merged[place].bindings, self._worlds.either(merged[place].worlds, worlds))
+                merged[place] = Scenario(merged[place].bindings, self._worlds.either(merged[place].worlds, worlds))
             else:
                 places[key] = len(merged)
-                merged.append(Case(bindings, worlds))
+                merged.append(Scenario(bindings, worlds))
             if need is not Need.ANY:
                 covered = self._worlds.either(covered, worlds)
         return merged
@@ -76,9 +80,9 @@ class Cases:
     def lists(self, items: list[tuple[Any, int]]) -> Answers:
         """Each list that findall can give, when each item is there in only some worlds."""
         so_far, worlds = Var("list"), self._worlds
-        lists = [Case({so_far: []}, ALWAYS)]
+        lists = [Scenario({so_far: []}, ALWAYS)]
         for item, where in items:
-            longer = [Case({so_far: [*each[so_far], item]}, worlds.both(there, where)) for each, there in lists]
-            same = [Case(each, worlds.without(there, where)) for each, there in lists]
+            longer = [Scenario({so_far: [*each[so_far], item]}, worlds.both(there, where)) for each, there in lists]
+            same = [Scenario(each, worlds.without(there, where)) for each, there in lists]
             lists = self.merged(longer + same, frozenset([so_far]), Need.ANY)
         return [((each[so_far],), where) for each, where in lists]

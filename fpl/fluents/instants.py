@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from fpl.errors import FplError
 from fpl.fluents import calculus
 from fpl.fluents.calculus import DelayLine
-from fpl.fluents.terms import Key, Node, label_of, node_of
+from fpl.fluents.terms import FluentNode, Key, label_of, node_of
 from fpl.fluents.vectors import copied, flatten, has_nan, shaped
 from fpl.logic.structure import ATOMS, identical, is_data, is_ground
 from fpl.logic.terms import Term
@@ -17,12 +17,12 @@ if TYPE_CHECKING:
     from fpl.fluents.stepper import Stepper
 
 
-class Frame:
+class Instant:
     """One instant. An instance that is asked for, and has no value yet, is worked out then."""
 
     __slots__ = ("before", "draws", "inputs", "old", "owed", "stepper", "time", "values")
 
-    def __init__(self, stepper: Stepper, time: float, inputs: dict[Node, Any], last: Frame | None) -> None:
+    def __init__(self, stepper: Stepper, time: float, inputs: dict[FluentNode, Any], last: Instant | None) -> None:
         self.stepper, self.time = stepper, time
         self.inputs = inputs  # For a family, its values by their tuple of arguments.
         self.values: dict[Any, Any] = {}
@@ -38,15 +38,15 @@ class Frame:
         while len(self.values) > count:
             self.values.popitem()
 
-    def without(self, things: Collection[Hashable]) -> Frame:
+    def without(self, things: Collection[Hashable]) -> Instant:
         """This instant, without the instances that have one of these things as an argument."""
-        frame = Frame(self.stepper, self.time, self.inputs, None)
-        frame.values = {
+        instant = Instant(self.stepper, self.time, self.inputs, None)
+        instant.values = {
             key: value
             for key, value in self.values.items()
             if type(key) is not tuple or not any(each in things for each in key[1:])
         }
-        return frame
+        return instant
 
     def normal(self, key: Key) -> float:
         if (value := self.draws.get(key)) is None:
@@ -59,7 +59,7 @@ class Frame:
             line.add(self.before, self.old[operand])
         return line.at(self.time)
 
-    def solve(self, unknowns: tuple[Node, ...], rates: Callable[[], None]) -> None:
+    def solve(self, unknowns: tuple[FluentNode, ...], rates: Callable[[], None]) -> None:
         """Takes a backward Euler step for integrals that depend on each other. `rates` works out what lies between."""
         old, values = self.old, self.values
         keys: list[Key] = [node for node in unknowns if node in old]
@@ -68,7 +68,9 @@ class Frame:
         values.update({node: node.initial for node in unknowns if not node.parameters})
         values.update({key: old[key] for key in keys})
         before, size, owed = tuple(old[key] for key in keys), len(values), len(self.owed)
-        rate_keys: list[Any] = [key.operand if isinstance(key, Node) else (key[0].operand, *key[1:]) for key in keys]
+        rate_keys: list[Any] = [
+            key.operand if isinstance(key, FluentNode) else (key[0].operand, *key[1:]) for key in keys
+        ]
 
         def residual(guess: list[float]) -> list[float]:
             self.forget_after(size)

@@ -1,0 +1,71 @@
+"""Making two of the engine's values the same, and taking that back."""
+
+from typing import Any
+
+from fpl.logic.values import CONVERTED, FREE, Boxed, Cons, OpenCons, OpenStruct, Ref, Struct
+
+Trail = list[Any]  # The refs that have been bound, oldest first.
+
+_MAY_HOLD_REFS = frozenset({OpenCons, OpenStruct})
+
+
+def unify(left: Any, right: Any, trail: Trail) -> bool:
+    """Bindings made on the way to a failure stay on the trail, for the next choice to undo."""
+    pairs: Any = ((left, right),)
+    later: Any = None
+    while True:
+        for left, right in pairs:
+            while (kind := type(left)) is Ref and left.target is not FREE:
+                left = left.target
+            while (other := type(right)) is Ref and right.target is not FREE:
+                right = right.target
+            if left is right:
+                pass
+            elif kind is Ref:
+                if other in _MAY_HOLD_REFS and _occurs(left, right):
+                    return False
+                left.target = right
+                trail.append(left)
+            elif other is Ref:
+                if kind in _MAY_HOLD_REFS and _occurs(right, left):
+                    return False
+                right.target = left
+                trail.append(right)
+            elif kind not in CONVERTED:
+                if not (right == left if other is Boxed else left == right):
+                    return False
+            elif kind is OpenStruct or kind is Struct:
+                if (other is not OpenStruct and other is not Struct) or left.tag != right.tag:
+                    return False
+                later = zip(left.parts, right.parts), later  # noqa: B905  (The tags hold the lengths.)
+            elif kind is OpenCons or kind is Cons:
+                if other is not OpenCons and other is not Cons:
+                    return False
+                later = ((left.head, right.head), (left.tail, right.tail)), later
+            elif left != right:
+                return False
+        if later is None:
+            return True
+        pairs, later = later
+
+
+def undo(trail: Trail, mark: int) -> None:
+    while len(trail) > mark:
+        trail.pop().target = FREE
+
+
+def _occurs(ref: Ref, value: Any) -> bool:
+    stack = [value]
+    while stack:
+        each = stack.pop()
+        kind = type(each)
+        if kind is Ref:
+            if each is ref:
+                return True
+            if each.target is not FREE:
+                stack.append(each.target)
+        elif kind is OpenStruct:
+            stack += each.parts
+        elif kind is OpenCons:
+            stack += each.tail, each.head
+    return False
