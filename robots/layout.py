@@ -1,7 +1,9 @@
 """What a cell file says, as plain records in metres, radians and kilograms, all in the cell's own axes."""
 
 import itertools
+import math
 from collections.abc import Container, Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,8 @@ from robots.pose import ORIGIN, Pose, Vector
 
 TABLE = "table"
 SHAPES = ("brick", "prism", "cylinder")
+AT_PLACE = 0.01  # A part whose centre is this close to a place, seen from above, is on it.
+_TILE = 3 * AT_PLACE
 
 
 @frozen(kw_only=True)
@@ -74,6 +78,7 @@ class Place:
     approach_distance: float | None = None
     tool_height: float | None = None  # How far above the spot the tool point was when it was taught,
     turns: tuple[float, ...] | None = None  # and the arm's turning joints then.
+    waypoint: bool = False  # It is only for the tool to go to, so no part is ever on it.
     frame: str | None = None  # The work frame that it moves with.
     supplies: str | None = None  # A feeder's kind of part,
     stock: int | None = None  # how many it has, if they run out,
@@ -147,6 +152,21 @@ class Layout:
     signals: Mapping[str, SignalSpec] = field(factory=dict)
     camera: CameraSpec | None = None
     devices: Mapping[str, Mapping[str, Any]] = field(factory=dict)
+
+    def places_under(self, x: float, y: float) -> list[Place]:
+        """Those that a part with its centre here would be on or above, in the file's order."""
+        near = self._tiles.get((math.floor(x / _TILE), math.floor(y / _TILE)), ())
+        return [place for place in near if math.hypot(place.pose.x - x, place.pose.y - y) < AT_PLACE]
+
+    @cached_property
+    def _tiles(self) -> dict[tuple[int, ...], list[Place]]:
+        """For each square of the table, the places that reach into it."""
+        tiles: dict[tuple[int, ...], list[Place]] = {}
+        for place in self.places.values():
+            spans = ({math.floor((at + side) / _TILE) for side in (-AT_PLACE, AT_PLACE)} for at in place.pose.xyz[:2])
+            for tile in () if place.waypoint else itertools.product(*spans):
+                tiles.setdefault(tile, []).append(place)
+        return tiles
 
 
 def fresh_name(stem: str, after: int, *taken: Container[str]) -> tuple[str, int]:

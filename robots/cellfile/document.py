@@ -18,10 +18,16 @@ Keys = tuple[str, ...]
 Record = TypeVar("Record")
 
 LARGEST_NUMBER = 1e7
-_LONGEST_VALUE = 200  # Lines. Past it, errors name the file alone.
+DEEPEST = 20  # Brackets within brackets, and the parts of a dotted key.
 _SPELLINGS = {"color": "colour"}
 _WORDS = {float: "a number", int: "a whole number", str: "text in quotes", bool: "true or false", Path: "a path"}
 
+# Strings and comments, which are passed over whole even if they are never closed, and then the marks that matter.
+_TOKEN = re.compile(
+    r'''"""(?:[^"\\]|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]|\\.)*+"?'''
+    r"""|'''(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?|#[^\n]*+|[][{}.,=\n]""",
+    re.DOTALL,
+)
 
 _hints = cache(typing.get_type_hints)
 
@@ -34,12 +40,27 @@ class Document:
     def __init__(self, text: str, path: Path) -> None:
         self.text = text
         self.path = path
+        self._statements = list(self._split())
         try:
             self.data = tomllib.loads(text)
-        except RecursionError:
-            raise FplError("brackets are nested too deeply.", Site(str(path))) from None
         except ValueError as error:
             raise self._syntax_error(str(error)) from None
+
+    def _split(self) -> Iterator[tuple[int, str]]:
+        """Each header, and each key with its value, after the number of the line on which it starts."""
+        text = f"{self.text}\n"
+        start, first, line, depth, dots = 0, 1, 1, 0, 0
+        for token in _TOKEN.finditer(text):
+            mark = token[0]
+            line += mark.count("\n")
+            depth += (mark in "[{") - (mark in "]}")
+            dots = 0 if mark in ",=\n" else dots + (mark == ".")
+            if max(depth, dots) > DEEPEST:
+                raise FplError(f"this is nested more than {DEEPEST} deep.", Site(str(self.path), line))
+            if mark == "\n" and depth <= 0:
+                if (statement := text[start : token.end()].lstrip())[:1] not in "#":
+                    yield first, statement
+                start, first = token.end(), line
 
     def _syntax_error(self, message: str) -> FplError:
         lines = self.text.split("\n")
@@ -65,20 +86,11 @@ class Document:
         """Found a statement at a time, since no TOML library reports where a key stood."""
         found: dict[Keys, int] = {}
         table: Keys = ()
-        pending: list[str] = []
-        for number, line in enumerate(self.text.split("\n"), 1):
-            pending.append(line)
-            try:
-                paths = list(_paths(tomllib.loads("\n".join(pending))))
-            except ValueError:
-                if len(pending) > _LONGEST_VALUE:
-                    break
-                continue
-            header = pending[0].lstrip().startswith("[")
+        for number, statement in self._statements:
+            paths, header = list(_paths(tomllib.loads(statement))), statement.startswith("[")
             for keys in paths:
-                found.setdefault(keys if header else table + keys, number - len(pending) + 1)
+                found.setdefault(keys if header else table + keys, number)
             table = paths[-1] if header else table
-            pending = []
         return found
 
     def site(self, keys: Keys) -> Site:
@@ -93,7 +105,7 @@ class Document:
         for key in table:
             if _SPELLINGS.get(key, key) not in known:
                 within = f" in [{'.'.join(keys)}]" if keys else ""
-                raise self.error((*keys, key), f"unknown key {key!r}{within}.", suggest(key, known))
+                raise self.error((*keys, key), f"unknown key {key[:80]!r}{within}.", suggest(key[:80], known))
 
     def record(self, cls: type[Record], keys: Keys, table: Mapping[str, Any]) -> Record:
         """An attrs class filled from a table whose keys are its fields. Other keys are the caller's business."""

@@ -12,6 +12,7 @@ from tomlkit.items import Table
 from fpl.errors import FplError, Site, suggest
 from fpl.files import read_text, write_atomically
 from robots.cellfile.reader import FORMAT, SIZE_LIMIT, parse
+from robots.cellfile.units import negligible
 from robots.layout import Layout
 
 # The keys through which other entries name an entry of each section.
@@ -41,6 +42,8 @@ class CellFile:
 
     def set(self, section: str, name: str, values: Mapping[str, Any]) -> Layout:
         """Adds an entry, or changes these keys of it. None takes a key out."""
+        if values.get("tool_xyz_mm") and negligible(values["tool_xyz_mm"]):  # It is the scatter of the touches.
+            values = {**values, "tool_xyz_mm": [0, 0, 0]}
 
         def change(document: Any) -> None:
             entries = document.setdefault(section, tomlkit.table(is_super_table=True))

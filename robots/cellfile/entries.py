@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from attrs import Attribute, field, frozen
 
+from robots.cellfile.units import angles, at_least, offset, position, within_cell
 from robots.pose import Vector
 
 Shape = Literal["brick", "prism", "cylinder"]
@@ -28,23 +29,9 @@ def _not_negative(_: object, key: "Attribute[Any]", value: float | str | None) -
         raise ValueError(f"{key.name} cannot be less than 0")
 
 
-def _size(_: object, key: "Attribute[Any]", value: Vector | None) -> None:
-    if value is None:
-        return
-    if min(value) <= 0:
+def _sides(_: object, key: "Attribute[Any]", value: Vector | None) -> None:
+    if value is not None and min(value) <= 0:
         raise ValueError(f"each of {key.name} must be more than 0")
-    if max(value) < 2:
-        raise ValueError(_in_metres(key.name, value))
-
-
-def _in_metres(key: str, value: tuple[float, ...]) -> str:
-    return f"{key} seems to be in metres. In millimetres it is [{', '.join(f'{1000 * each:g}' for each in value)}]"
-
-
-def _position(entry: object, key: "Attribute[Any]", value: Vector | None) -> None:
-    in_cell = value and not getattr(entry, "frame", None)
-    if value and in_cell and max(map(abs, value)) < 2 and any(each % 1 for each in value):
-        raise ValueError(_in_metres(key.name, value))
 
 
 @frozen(kw_only=True)
@@ -54,33 +41,33 @@ class ArmEntry:
     tool: str | None = None
     gripper: Literal["parallel"] | None = None
     port: str | None = None
-    base_xyz_mm: Vector = field(default=(0, 0, 0), validator=_position)
-    base_rpy_deg: Vector = (0, 0, 0)
-    tool_xyz_mm: Vector = (0, 0, 0)
-    tool_rpy_deg: Vector = (0, 0, 0)
-    start_deg: tuple[float, ...] | None = None
-    start_mm: tuple[float, ...] | None = None
-    max_speed_mm_s: float | None = field(default=None, validator=_positive)
+    base_xyz_mm: Vector = field(default=(0, 0, 0), validator=position)
+    base_rpy_deg: Vector = field(default=(0, 0, 0), validator=angles)
+    tool_xyz_mm: Vector = field(default=(0, 0, 0), validator=offset)
+    tool_rpy_deg: Vector = field(default=(0, 0, 0), validator=angles)
+    start_deg: tuple[float, ...] | None = field(default=None, validator=angles)
+    start_mm: tuple[float, ...] | None = field(default=None, validator=at_least(1))
+    max_speed_mm_s: float | None = field(default=None, validator=[_positive, at_least(2)])
     gripper_output: int | str | None = field(default=None, validator=_not_negative)
     gripper_s: float = field(default=0.5, validator=_not_negative)
 
 
 @frozen(kw_only=True)
 class KindEntry:
-    size_mm: Vector | None = field(default=None, validator=_size)
+    size_mm: Vector | None = field(default=None, validator=[_sides, at_least(2)])
     shape: Shape | None = None
     colour: str | None = None
     mass_g: float | None = field(default=None, validator=_positive)
-    grasp_xyz_mm: Vector | None = None
-    grasp_rpy_deg: Vector | None = None
+    grasp_xyz_mm: Vector | None = field(default=None, validator=offset)
+    grasp_rpy_deg: Vector | None = field(default=None, validator=angles)
 
 
 @frozen(kw_only=True)
 class PartEntry(KindEntry):
     kind: str | None = None
-    xyz_mm: Vector | None = field(default=None, validator=_position)
+    xyz_mm: Vector | None = field(default=None, validator=position)
     on: str | None = None
-    yaw_deg: float | None = None
+    yaw_deg: float | None = field(default=None, validator=angles)
     frame: str | None = None
     known: bool = True
 
@@ -91,28 +78,29 @@ class PartEntry(KindEntry):
 
 @frozen(kw_only=True)
 class PlaceEntry:
-    xyz_mm: Vector = field(validator=_position)
-    rpy_deg: Vector | None = None
+    xyz_mm: Vector = field(validator=position)
+    rpy_deg: Vector | None = field(default=None, validator=angles)
     approach: Vector | None = None
-    approach_mm: float | None = field(default=None, validator=_positive)
-    tool_height_mm: float | None = None
+    approach_mm: float | None = field(default=None, validator=[_positive, at_least(1)])
+    tool_height_mm: float | None = field(default=None, validator=[_not_negative, within_cell])
     joints_deg: tuple[float, ...] | None = None
+    waypoint: bool = False
     frame: str | None = None
     supplies: str | None = None
     stock: int | None = field(default=None, validator=_not_negative)
     feed_s: float | None = field(default=None, validator=_not_negative)
     present: str | None = None
     bin: bool = False
-    radius_mm: float | None = field(default=None, validator=_positive)
+    radius_mm: float | None = field(default=None, validator=[_positive, at_least(2)])
     grid: tuple[int, int] | tuple[int, int, int] | None = None
-    pitch_mm: tuple[float, float] | Vector | None = None
+    pitch_mm: tuple[float, float] | Vector | None = field(default=None, validator=within_cell)
     full_of: str | None = None
 
     def __attrs_post_init__(self) -> None:
         if self.approach is not None and not any(self.approach):
             raise ValueError("approach is a direction, and cannot be all zeros")
-        if sum(map(bool, (self.supplies, self.bin, self.grid))) > 1:
-            raise ValueError("a place has only one of supplies, bin and grid")
+        if sum(map(bool, (self.supplies, self.bin, self.grid, self.waypoint))) > 1:
+            raise ValueError("a place has only one of supplies, bin, grid and waypoint")
         for key, needed in _GOES_WITH.items():
             if getattr(self, key) is not None and not getattr(self, needed):
                 raise ValueError(f"{key} goes with {needed}, which is missing")
@@ -133,9 +121,9 @@ class PlaceEntry:
 
 @frozen(kw_only=True)
 class FixtureEntry:
-    size_mm: Vector = field(validator=_size)
-    xyz_mm: Vector = field(validator=_position)
-    yaw_deg: float = 0
+    size_mm: Vector = field(validator=[_sides, at_least(10)])
+    xyz_mm: Vector = field(validator=position)
+    yaw_deg: float = field(default=0, validator=angles)
     shape: Shape = "brick"
     colour: str | None = None
     frame: str | None = None
@@ -143,9 +131,9 @@ class FixtureEntry:
 
 @frozen(kw_only=True)
 class FrameEntry:
-    origin_mm: Vector = field(validator=_position)
-    on_x_mm: Vector = field(validator=_position)
-    toward_y_mm: Vector = field(validator=_position)
+    origin_mm: Vector = field(validator=position)
+    on_x_mm: Vector = field(validator=position)
+    toward_y_mm: Vector = field(validator=position)
 
 
 @frozen(kw_only=True)
@@ -184,14 +172,14 @@ class OutputEntry(_SignalEntry):
 @frozen(kw_only=True)
 class CameraEntry:
     device: str | None = None
-    xyz_mm: Vector | None = field(default=None, validator=_position)
-    area_mm: tuple[float, float, float, float] | None = None
-    jitter_mm: float = field(default=10, validator=_positive)
+    xyz_mm: Vector | None = field(default=None, validator=at_least(20))
+    area_mm: tuple[float, float, float, float] | None = field(default=None, validator=at_least(10))
+    jitter_mm: float = field(default=10, validator=[_positive, at_least(0.1)])
     forget_s: float = field(default=0.5, validator=_not_negative)
     every_s: float = field(default=0.1, validator=_positive)
     max_age_s: float = field(default=1.0, validator=_positive)
     pixels: tuple[tuple[float, float], ...] = ()
-    touched_mm: tuple[tuple[float, float], ...] = ()
+    touched_mm: tuple[tuple[float, float], ...] = field(default=(), validator=at_least(10))
 
     def __attrs_post_init__(self) -> None:
         if self.xyz_mm and self.xyz_mm[2] <= 0:

@@ -3,6 +3,7 @@
 import itertools
 import math
 import os
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
@@ -24,13 +25,17 @@ from robots.cellfile.entries import (
     PartEntry,
     PlaceEntry,
 )
+from robots.cellfile.standing import misplaced
+from robots.cellfile.units import length, metres, radians
 from robots.cellfile.wiring import camera_of, wired
 from robots.layout import TABLE, ArmSpec, Fixture, Layout, Part, Place, fresh_name
-from robots.parts.blocks import TOUCHING, block, neighbours, places_at, supports
-from robots.pose import FLIP, ORIGIN, Pose, Vector
+from robots.parts.blocks import TOUCHING, block, places_at
+from robots.pose import FLIP, ORIGIN, Pose
 
 FORMAT = 1
-SIZE_LIMIT = MEGABYTE
+SIZE_LIMIT = MEGABYTE // 4
+LONGEST_NAME = 100
+_AIR = 1200  # Grams in a cubic metre. No part is lighter.
 MOST = {"arms": 16, "places": 5000} | dict.fromkeys(
     ["parts", "fixtures", "kinds", "frames", "inputs", "outputs", "devices"], 1000
 )
@@ -55,6 +60,7 @@ class _Reader:
         self.places: dict[str, Place] = {}
         self.parts: dict[str, Part] = {}
         self.origins: dict[str, Keys] = {}  # Where each part, place and fixture is in the file.
+        self.counts = Counter[str | None]()  # Of the parts of each kind.
 
     def layout(self) -> Layout:
         self._check_format()
@@ -84,7 +90,8 @@ class _Reader:
             devices=devices,
         )
         self._check_devices(layout)
-        self._check_standing(layout)
+        for part, fault, remedy in misplaced(layout):
+            raise self.document.error((*self.origins[part], "xyz_mm"), f"the part {part!r} {fault}.", remedy)
         return layout
 
     def _check_format(self) -> None:
@@ -106,6 +113,8 @@ class _Reader:
             keys = (section, name.strip())
             if not isinstance(table, dict) or not keys[1]:
                 raise self.document.error(keys, f"each of the {section} needs a name: [{section}.NAME].")
+            if len(keys[1]) > LONGEST_NAME:
+                raise self.document.error(keys, f"a name has at most {LONGEST_NAME} characters.")
             if keys in seen:
                 raise self.document.error(keys, f"two of the {section} are named {keys[1]!r}.")
             seen.add(keys)
@@ -127,6 +136,8 @@ class _Reader:
             raise self.document.error(keys, f"the name {thing.name!r} is taken by {taken}.", remedy)
         self.origins[thing.name] = keys
         section[thing.name] = thing
+        if isinstance(thing, Part):
+            self.counts[thing.kind] += 1
 
     def _find(self, keys: Keys, noun: str, name: str, known: Mapping[str, Thing]) -> Thing:
         if name not in known:
@@ -137,8 +148,8 @@ class _Reader:
         return ORIGIN if frame is None else self._find((*keys, "frame"), "frame", frame, self.frames)
 
     def _frame(self, keys: Keys, entry: FrameEntry) -> Pose:
-        origin = np.array(_metres(entry.origin_mm))
-        x, toward_y = _metres(entry.on_x_mm) - origin, _metres(entry.toward_y_mm) - origin
+        origin = np.array(metres(entry.origin_mm))
+        x, toward_y = metres(entry.on_x_mm) - origin, metres(entry.toward_y_mm) - origin
         z = np.cross(x, toward_y)
         if np.linalg.norm(x) < 0.005 or np.linalg.norm(z) < 0.005 * np.linalg.norm(x):
             message = f"the three points of {keys[1]!r} are within 5 mm of one line, so they fix no frame."
@@ -165,11 +176,11 @@ class _Reader:
             model=self.document.beside(model) if Path(model).suffix else model,
             tool=entry.tool,
             gripper=entry.gripper,
-            tool_offset=Pose(*_metres(entry.tool_xyz_mm), *_radians(entry.tool_rpy_deg)),
-            base=Pose(*_metres(entry.base_xyz_mm), *_radians(entry.base_rpy_deg)),
-            start_turns=entry.start_deg and _radians(entry.start_deg),
+            tool_offset=Pose(*metres(entry.tool_xyz_mm), *radians(entry.tool_rpy_deg)),
+            base=Pose(*metres(entry.base_xyz_mm), *radians(entry.base_rpy_deg)),
+            start_turns=entry.start_deg and radians(entry.start_deg),
             start_slides=entry.start_mm and tuple(each / 1000 for each in entry.start_mm),
-            max_speed=_length(entry.max_speed_mm_s),
+            max_speed=length(entry.max_speed_mm_s),
             gripper_output=entry.gripper_output,
             gripper_time=entry.gripper_s,
             port=entry.port,
@@ -178,12 +189,12 @@ class _Reader:
         )
 
     def _fixture(self, keys: Keys, entry: FixtureEntry) -> Fixture:
-        pose = self._within(keys, entry.frame) @ Pose(*_metres(entry.xyz_mm), yaw=math.radians(entry.yaw_deg))
-        return Fixture(name=keys[1], size=_metres(entry.size_mm), pose=pose, shape=entry.shape, colour=entry.colour)
+        pose = self._within(keys, entry.frame) @ Pose(*metres(entry.xyz_mm), yaw=math.radians(entry.yaw_deg))
+        return Fixture(name=keys[1], size=metres(entry.size_mm), pose=pose, shape=entry.shape, colour=entry.colour)
 
     def _add_place(self, keys: Keys, entry: PlaceEntry, kinds: Mapping[str, Part]) -> None:
         frame = self._within(keys, entry.frame)
-        local = Pose(*_metres(entry.xyz_mm), *_radians(entry.rpy_deg or (180, 0, 0)))
+        local = Pose(*metres(entry.xyz_mm), *radians(entry.rpy_deg or (180, 0, 0)))
         pose = frame @ local
         if pose.z < -TOUCHING:
             raise self.document.error((*keys, "xyz_mm"), f"{keys[1]!r} is {-1000 * pose.z:g} mm below the table top.")
@@ -193,9 +204,10 @@ class _Reader:
             pose=pose,
             turned=entry.rpy_deg is not None or entry.grid is not None,
             approach=tuple((approach / np.linalg.norm(approach)).round(12).tolist()),
-            approach_distance=_length(entry.approach_mm),
-            tool_height=_length(entry.tool_height_mm),
-            turns=entry.joints_deg and _radians(entry.joints_deg),
+            approach_distance=length(entry.approach_mm),
+            tool_height=length(entry.tool_height_mm),
+            turns=entry.joints_deg and radians(entry.joints_deg),
+            waypoint=entry.waypoint,
             frame=entry.frame,
             supplies=entry.supplies,
             stock=entry.stock,
@@ -218,16 +230,15 @@ class _Reader:
 
     def _prime_feeders(self, kinds: Mapping[str, Part]) -> None:
         """A feeder starts with its first part ready."""
-        for name, place in self.places.items():
-            if place.supplies and place.stock != 0:
-                alone = Layout(places={name: place})
-                if not any(places_at(block(part), alone) for part in self.parts.values()):
-                    self._stand((*self.origins[name], "supplies"), kinds[place.supplies], place)
+        feeders = Layout(places={name: place for name, place in self.places.items() if place.supplies})
+        loaded = {name for part in self.parts.values() for name in places_at(block(part), feeders)}
+        for name, place in feeders.places.items():
+            if place.supplies and place.stock != 0 and name not in loaded:
+                self._stand((*self.origins[name], "supplies"), kinds[place.supplies], place)
 
     def _stand(self, keys: Keys, pattern: Part, place: Place) -> None:
         self._check_count("parts", len(self.parts) + 1, keys)
-        count = sum(part.kind == pattern.kind for part in self.parts.values())
-        name, _ = fresh_name(pattern.name, count, self.origins)
+        name, _ = fresh_name(pattern.name, self.counts[pattern.kind], self.origins)
         self._add(self.parts, keys[:2], attrs.evolve(pattern.standing(name, place.pose), filed=place.name))
 
     def _pattern(self, keys: Keys, entry: KindEntry, kind: str | None) -> Part:
@@ -239,13 +250,16 @@ class _Reader:
             raise self.document.error(keys, f"[{'.'.join(keys)}] needs size_mm: a list of 3 numbers.")
         if entry.shape == "cylinder" and entry.size_mm[0] != entry.size_mm[1]:
             raise self.document.error((*keys, "size_mm"), "a cylinder's size_mm is [diameter, diameter, height].")
+        if entry.mass_g and entry.mass_g < _AIR * math.prod(metres(entry.size_mm)):
+            message = f"mass_g seems to be in kilograms. In grams it is {1000 * entry.mass_g:g}."
+            raise self.document.error((*keys, "mass_g"), message)
         grasp = None
         if entry.grasp_xyz_mm or entry.grasp_rpy_deg:
-            tool = Pose(*_metres(entry.grasp_xyz_mm or (0, 0, 0)), *_radians(entry.grasp_rpy_deg or (180, 0, 0)))
+            tool = Pose(*metres(entry.grasp_xyz_mm or (0, 0, 0)), *radians(entry.grasp_rpy_deg or (180, 0, 0)))
             grasp = FLIP @ tool
         return Part(
             name=keys[1],
-            size=_metres(entry.size_mm),
+            size=metres(entry.size_mm),
             pose=FLIP,
             shape=entry.shape or "brick",
             colour=entry.colour,
@@ -257,12 +271,12 @@ class _Reader:
     def _add_parts(self, entries: dict[Keys, PartEntry]) -> None:
         """A part that says `on` is placed after its support, wherever that is in the file."""
         for keys in entries:
-            chain: list[Keys] = []
+            chain: dict[Keys, None] = {}
             while keys in entries and self.origins.get(keys[1]) != keys:
                 if keys in chain:
-                    circle = " on ".join(each[1] for each in [*chain[chain.index(keys) :], keys])
+                    circle = " on ".join(each[1] for each in [*itertools.dropwhile(keys.__ne__, chain), keys])
                     raise self.document.error((*keys, "on"), f"these parts rest on each other: {circle}.")
-                chain.append(keys)
+                chain[keys] = None
                 keys = ("parts", entries[keys].on or "")
             for keys in reversed(chain):
                 self._add(self.parts, keys, self._part(keys, entries))
@@ -275,13 +289,15 @@ class _Reader:
         part = attrs.evolve(part, known=entry.known, filed=f"{entry.on or entry.xyz_mm} {entry.yaw_deg} {entry.frame}")
         yaw = math.radians(entry.yaw_deg or 0)
         if entry.xyz_mm is not None:
-            return attrs.evolve(part, pose=frame @ Pose(*_metres(entry.xyz_mm), yaw=yaw))
+            return attrs.evolve(part, pose=frame @ Pose(*metres(entry.xyz_mm), yaw=yaw))
         name = entry.on or ""
         if name == TABLE:
             raise self.document.error((*keys, "on"), "a part on the bare table needs xyz_mm, to say where.")
         if below := self.parts.get(name) or self.fixtures.get(name):
             spot = below.pose.offset(z=below.size[2] / 2)
         elif place := self.places.get(name):
+            if place.waypoint:
+                raise self.document.error((*keys, "on"), f"nothing can rest on {name!r}, which is a waypoint.")
             spot = place.pose
         else:
             known = [*self.origins, *(each[1] for each in entries)]
@@ -303,24 +319,6 @@ class _Reader:
             for name in {"cell", "memory", "operator"}.intersection(names):
                 raise self.document.error((section, name), f"a device cannot be named {name!r}: fpl supplies that.")
 
-    def _check_standing(self, layout: Layout) -> None:
-        parts = [block(part) for part in self.parts.values()]
-        for part in parts:
-            if part.bottom < -TOUCHING:
-                remedy = f"A part's position is its centre: on the table, z is {500 * (part.top - part.bottom):g}."
-                raise self._misplaced(part.name, f"is {-1000 * part.bottom:.3g} mm into the table", remedy)
-        for pair in neighbours([*parts, *map(block, self.fixtures.values())]):
-            other, part = sorted(pair, key=lambda each: (each.name in self.parts, each.bottom))
-            if part.name in self.parts and min(part.top, other.top) - max(part.bottom, other.bottom) > TOUCHING:
-                raise self._misplaced(part.name, f"overlaps {other.name!r}", "A part's position is its centre.")
-        for name, beneath in supports(parts, layout).items():
-            if not beneath:
-                remedy = 'A part\'s position is its centre. Lower it, or say what it rests on: on = "NAME".'
-                raise self._misplaced(name, "is in mid-air", remedy)
-
-    def _misplaced(self, part: str, fault: str, remedy: str) -> FplError:
-        return self.document.error((*self.origins[part], "xyz_mm"), f"the part {part!r} {fault}.", remedy)
-
 
 def _slots(grid: Place, frame: Pose, first: Pose, entry: PlaceEntry) -> Iterator[Place]:
     """Numbered from 1: along x, then y, then up."""
@@ -334,15 +332,3 @@ def _slots(grid: Place, frame: Pose, first: Pose, entry: PlaceEntry) -> Iterator
             grid=grid.name,
             beneath=f"{grid.name}-{number - rows * columns}" if k else None,
         )
-
-
-def _metres(millimetres: Vector) -> Vector:
-    return millimetres[0] / 1000, millimetres[1] / 1000, millimetres[2] / 1000
-
-
-def _length(millimetres: float | None) -> float | None:
-    return None if millimetres is None else millimetres / 1000
-
-
-def _radians(degrees: tuple[float, ...]) -> tuple[float, ...]:
-    return tuple(map(math.radians, degrees))

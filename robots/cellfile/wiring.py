@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from fpl.errors import FplError, suggest
 from robots.cellfile.document import Document, Keys, keys_of
 from robots.cellfile.entries import CameraEntry, InputEntry, OutputEntry
+from robots.cellfile.units import metres
 from robots.drivers.grbl.lines import OUTPUTS
 from robots.drivers.grbl.machine import words
 from robots.layout import ArmSpec, CameraSpec, SignalSpec
@@ -59,7 +60,7 @@ def camera_of(document: Document) -> CameraSpec | None:
         raise document.error((*keys, "pixels"), error.message, error.remedy) from None
     return CameraSpec(
         device=entry.device,
-        position=entry.xyz_mm and (entry.xyz_mm[0] / 1000, entry.xyz_mm[1] / 1000, entry.xyz_mm[2] / 1000),
+        position=entry.xyz_mm and metres(entry.xyz_mm),
         area=entry.area_mm and tuple(each / 1000 for each in entry.area_mm),
         jitter=entry.jitter_mm / 1000,
         forget_time=entry.forget_s,
@@ -71,8 +72,8 @@ def camera_of(document: Document) -> CameraSpec | None:
 
 
 def _check_device(document: Document, keys: Keys, name: str | None) -> None:
-    devices = [each.strip() for each in document.data.get("devices", {})]
-    if name is not None and name not in devices:
+    devices = document.data.get("devices", {})
+    if name is not None and name not in devices and name not in map(str.strip, devices):
         remedy = suggest(name, devices) if devices else f"Add [devices.{name}], and return it from connect(cell)."
         raise document.error((*keys, "device"), f"the cell has no device named {name!r}.", remedy)
 

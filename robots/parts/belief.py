@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterable
 
-from robots.layout import Part
+from robots.layout import AT_PLACE, Part
 from robots.motion.scene import Scene
 from robots.motion.situation import Situation
-from robots.parts.blocks import AT_PLACE, TOUCHING, Block, block, levelled, point, turned
+from robots.parts.blocks import TOUCHING, Block, block, levelled, point, turned
 from robots.pose import Pose
 
 
@@ -68,11 +68,8 @@ def fallen(scene: Scene, situation: Situation, thing: Part, pose: Pose, others: 
     pose = levelled(pose)
     part, beneath = block(thing, pose), [*obstacles(scene, situation), *others]
     floors = [each.top for each in beneath if each.gap(part) < -TOUCHING]
-    floors += [
-        place.pose.z
-        for place in scene.layout.places.values()
-        if math.hypot(place.pose.x - part.x, place.pose.y - part.y) < AT_PLACE and place.pose.z > part.bottom - AT_PLACE
-    ]
+    places = scene.layout.places_under(part.x, part.y)
+    floors += [place.pose.z for place in places if place.pose.z > part.bottom - AT_PLACE]
     floor = max((z for z in floors if z < pose.z), default=0.0)
     return pose.offset(z=floor - part.bottom)
 

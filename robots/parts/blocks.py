@@ -1,7 +1,7 @@
 """Parts and fixtures as upright blocks: what is above what, and how far apart they are."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +11,7 @@ from robots.layout import TABLE, Fixture, Layout, Part, Place
 from robots.pose import Pose, Vector
 
 TOUCHING = 0.002  # Surfaces this close rest on each other.
-AT_PLACE = 0.01  # A part whose centre is this close to a place, seen from above, is on it.
-_FURTHEST = 20  # No cell is so many metres across, and no arm works within so few millimetres of its origin.
+FURTHEST = 20  # No cell is so many metres across, and no arm works within so few millimetres of its origin.
 
 
 class Block(NamedTuple):
@@ -65,7 +64,7 @@ def block(thing: Part | Fixture, pose: Pose | None = None) -> Block:
 
 
 def check_metres(position: Iterable[float], what: str) -> None:
-    if (far := max(map(abs, position))) > _FURTHEST:
+    if (far := max(map(abs, position))) > FURTHEST:
         raise FplError(f"{what} is {far:g} m away.", remedy="In Python, positions are in metres, not millimetres.")
 
 
@@ -73,26 +72,26 @@ def point(name: str, xyz: Vector, radius: float = 0.0) -> Block:
     return Block(name, xyz[0], xyz[1], xyz[2], xyz[2], radius=radius)
 
 
-def neighbours(blocks: Iterable[Block]) -> Iterator[tuple[Block, Block]]:
-    """Each pair that overlaps when seen from above, once."""
-    open_: list[Block] = []
-    for each in sorted(blocks, key=lambda b: b.x - b.span):
-        span = each.span
-        open_ = [other for other in open_ if other.x + other.span > each.x - span]
-        for other in open_:
-            if abs(other.y - each.y) < span + other.span and each.gap(other) < -TOUCHING / 2:
-                yield other, each
-        open_.append(each)
+def meetings(parts: Sequence[Block], fixtures: Iterable[Block]) -> Iterator[tuple[Block, Block]]:
+    """Each part, with each other part or fixture that it rests on, bears or is inside."""
+    blocks = [*parts, *fixtures]
+    if not parts:
+        return
+    x, y, span, bottom, top = np.array([(each.x, each.y, each.span, each.bottom, each.top) for each in blocks]).T
+    for part in parts:
+        apart = np.maximum(abs(x - part.x), abs(y - part.y)) - span
+        near = (apart < part.span) & (bottom - part.top <= TOUCHING) & (part.bottom - top <= TOUCHING)
+        for other in map(blocks.__getitem__, near.nonzero()[0].tolist()):
+            if other is not part and part.gap(other) < -TOUCHING / 2:
+                yield part, other
 
 
-def supports(parts: Iterable[Block], layout: Layout) -> dict[str, list[str]]:
+def supports(parts: Sequence[Block], layout: Layout) -> dict[str, list[str]]:
     """What each of these parts rests on, by geometry alone. A part in mid-air has an empty list."""
-    parts = list(parts)
     found: dict[str, list[str]] = {part.name: [] for part in parts}
-    for pair in neighbours([*parts, *map(block, layout.fixtures.values())]):
-        lower, upper = sorted(pair, key=lambda b: b.top)
-        if upper.name in found and abs(upper.bottom - lower.top) <= TOUCHING:
-            found[upper.name].append(lower.name)
+    for part, other in meetings(parts, map(block, layout.fixtures.values())):
+        if other.top < part.top and abs(part.bottom - other.top) <= TOUCHING:
+            found[part.name].append(other.name)
     for part in parts:
         beneath = sorted(found[part.name]) + [TABLE] * (abs(part.bottom) <= TOUCHING)
         found[part.name] = named_supports(part, beneath, layout)
@@ -110,22 +109,20 @@ def named_supports(part: Block, beneath: Iterable[str], layout: Layout) -> list[
 def places_at(part: Block, layout: Layout) -> list[str]:
     """The place nearest to the middle of a part's underside, if any is near, with any others at that very spot."""
     near = {
-        name: distance
-        for name, place in layout.places.items()
+        place.name: math.hypot(place.pose.x - part.x, place.pose.y - part.y)
+        for place in layout.places_under(part.x, part.y)
         if abs(place.pose.z - part.bottom) <= 2 * TOUCHING
-        and (distance := math.hypot(place.pose.x - part.x, place.pose.y - part.y)) < AT_PLACE
     }
-    return [name for name, distance in near.items() if distance < min(near.values()) + TOUCHING / 2]
+    nearest = min(near.values(), default=0.0)
+    return [name for name, distance in near.items() if distance < nearest + TOUCHING / 2]
 
 
 def seat_of(part: Block, layout: Layout) -> Place | None:
     """The slot, feeder or place of a frame that a part is on or above, and would move with."""
     seats = (
         place
-        for place in layout.places.values()
-        if (place.grid or place.frame or place.supplies)
-        and math.hypot(place.pose.x - part.x, place.pose.y - part.y) < AT_PLACE
-        and place.pose.z <= part.bottom + 2 * TOUCHING
+        for place in layout.places_under(part.x, part.y)
+        if (place.grid or place.frame or place.supplies) and place.pose.z <= part.bottom + 2 * TOUCHING
     )
     return max(seats, key=lambda place: place.pose.z, default=None)
 

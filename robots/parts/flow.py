@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping
 
 from attrs import define, field
 
-from robots.layout import Layout, Part, Place, fresh_name
+from robots.layout import AT_PLACE, Layout, Part, Place, fresh_name
 from robots.motion.scene import Scene
 from robots.motion.situation import Situation
 from robots.parts.belief import resting_blocks, tool_pose
-from robots.parts.blocks import AT_PLACE, TOUCHING, Block, block
+from robots.parts.blocks import TOUCHING, Block, block
 
 _REMEMBERED = 16  # Besides the cell file's own parts, memory says of this many which bin they went into.
 _HAND = 0.05  # About how far the fingers reach to each side of the tool point.

@@ -20,6 +20,17 @@ class NoSuchSignal(FplError, KeyError):
     """It is a KeyError too, which `in` and `get` rely on."""
 
 
+def checked(specs: Mapping[str, SignalSpec], name: Any, value: Any = True, *, setting: bool = False) -> SignalSpec:
+    """The signal of this name, if it can have this value and, when `setting`, is an output."""
+    if not isinstance(name, str) or name not in specs:
+        raise NoSuchSignal(f"the cell has no signal named {name!r}.", remedy=suggest(name, specs))
+    if value not in (True, False):
+        raise FplError(f"a signal is True or False, not {value!r}.")
+    if setting and not specs[name].output:
+        raise FplError(f"{name} is an input, and cannot be set.", remedy="In simulation it can be forced.")
+    return specs[name]
+
+
 class Signals(Mapping[str, bool | None]):
     """Each one's latest value, or None while it does not answer. `on_lost` is told when a port has gone."""
 
@@ -51,7 +62,7 @@ class Signals(Mapping[str, bool | None]):
             opening.pop_all()
 
     def __getitem__(self, name: str) -> bool | None:
-        return self._values[self._known(name)]
+        return self._values[checked(self.specs, name).name]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.specs)
@@ -61,9 +72,7 @@ class Signals(Mapping[str, bool | None]):
 
     async def set(self, name: str, value: bool) -> None:
         """Switches an output."""
-        spec = self.check(name, value)
-        if not spec.output:
-            raise FplError(f"{name} is an input, and cannot be set.", remedy="In simulation it can be forced.")
+        spec = checked(self.specs, name, value, setting=True)
         if name not in self._sources:
             raise FplError(f"{name} is on {spec.device}, which is not connected until a program starts.")
         await self._sources[name].write(spec, bool(value) != spec.invert)
@@ -71,7 +80,7 @@ class Signals(Mapping[str, bool | None]):
 
     def force(self, name: str, value: bool | None) -> None:
         """Makes a signal of a simulated cell read as this value, until it is forced to None."""
-        self.check(name, bool(value))
+        checked(self.specs, name)
         if self._real:
             raise FplError("signals can be forced only in a simulated cell.")
         if value is None:
@@ -80,11 +89,8 @@ class Signals(Mapping[str, bool | None]):
             self.forced[name] = bool(value)
         self.sense()
 
-    def check(self, name: Any, value: Any) -> SignalSpec:
-        self._known(name)
-        if value not in (True, False):
-            raise FplError(f"a signal is True or False, not {value!r}.")
-        return self.specs[name]
+    def check(self, name: Any, value: Any) -> None:
+        checked(self.specs, name, value)
 
     def attach(self, devices: Mapping[str, object]) -> list[Sensor]:
         """Takes up a run's devices, and gives the sensors through which it reads the signals."""
@@ -113,11 +119,6 @@ class Signals(Mapping[str, bool | None]):
     def close(self) -> None:
         for port in self._ports.values():
             port.close()
-
-    def _known(self, name: object) -> str:
-        if not isinstance(name, str) or name not in self.specs:
-            raise NoSuchSignal(f"the cell has no signal named {name!r}.", remedy=suggest(name, self.specs))
-        return name
 
     def _slow(self, spec: SignalSpec) -> bool:
         return bool(spec.device) and not spec.output and self._clock.realtime

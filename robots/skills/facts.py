@@ -58,7 +58,7 @@ def size(part: Any, xyz: Any) -> None:
 
 @relation(key="place")
 def spot(place: Any, pose: Any) -> None:
-    """The cell has a place of this name, at this pose."""
+    """The cell has a place of this name, other than a waypoint, at this pose."""
 
 
 @relation
@@ -151,7 +151,8 @@ def about(each: Part) -> list[Any]:
 def _fixed(layout: Layout) -> Iterator[Any]:
     yield from map(robot, layout.arms)
     for name, place in layout.places.items():
-        yield spot(name, place.pose)
+        if not place.waypoint:
+            yield spot(name, place.pose)
         if place.bin:
             yield sink(name)
         if place.beneath:

@@ -121,7 +121,7 @@ def _reserved(layout: Layout, span: float) -> list[Block]:
     return [
         *map(block, layout.fixtures.values()),
         *(point(arm.name, arm.base.xyz) for arm in layout.arms.values()),
-        *(point(place.name, place.pose.xyz, span) for place in layout.places.values()),
+        *(point(place.name, place.pose.xyz, span) for place in layout.places.values() if not place.waypoint),
     ]
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from fpl.errors import FplError
 from robots.arm import Arm
 from robots.kinematics.model import Refusal
-from robots.parts.blocks import AT_PLACE
+from robots.layout import AT_PLACE
 from robots.parts.tracking import Believed
 from robots.pose import Pose
 from robots.skills import routes

@@ -211,6 +211,8 @@ def _check_support(route: Route, memory: Memory, part: str, name: Any) -> None:
     if name in parts and route.scene.parts[name].shape == "prism":
         raise SkillError("nothing can rest on a prism.")
     place = layout.places.get(name)
+    if place and place.waypoint:
+        raise SkillError(f"{name} is a waypoint, in the air.", remedy="Teach it again, on a surface.")
     if place and place.bin:
         return
     if place and place.beneath:
@@ -234,8 +236,8 @@ def _destination(route: Route, target: Any, place: Place | None) -> Pose:
     """A pose, or a taught place, exactly. Otherwise the hand stops just above whatever is there."""
     if isinstance(target, Pose):
         return target
-    if place is not None and place.tool_height is not None:
-        return place.pose.offset(z=place.tool_height)
+    if place is not None and (place.waypoint or place.tool_height is not None):
+        return place.pose.offset(z=place.tool_height or 0.0)
     if place is None and (not isinstance(target, str) or target not in route.situation.parts):
         known = [*route.scene.layout.places, *route.situation.parts]
         raise SkillError(f"the cell has no place or part named {target!r}.", remedy=suggest(target, known))

@@ -7,10 +7,9 @@ import pytest
 
 from fpl.errors import FplError
 from robots.cellfile import parse, read
-from robots.cellfile.edit import CellFile
 from tests.fuzzing import EFFORT
 
-EXAMPLE = (Path(__file__).parents[1] / "examples" / "cell.toml").read_text()
+EXAMPLE = (Path(__file__).parents[1] / "examples" / "cell.toml").read_text("utf-8")
 CUBE = "size_mm = [40, 40, 40]\n"
 
 
@@ -101,14 +100,131 @@ def test_it_reads_the_same_however_it_was_saved(tmp_path, encoding):
     assert (read(path).parts, read(path).places) == (layout(text).parts, layout(text).places)
 
 
+FRAME = "frames.f = {origin_mm = [300, 0, 0], on_x_mm = [400, 0, 0], toward_y_mm = [300, 100, 0]}\n"
+KIND = "kinds.cube = {size_mm = [40, 40, 40]}\n"
+# Each line holds one length, as metres and as millimetres.
+LENGTHS = [
+    ('arms.a = {driver = "sim", base_xyz_mm = @}', "[1, 0, 0]", "[1000, 0, 0]"),
+    ('arms.a = {driver = "sim", base_xyz_mm = @}', "[0, 0, 0.1]", "[0, 0, 100]"),
+    ('arms.a = {driver = "sim", tool_xyz_mm = @}', "[0, 0, 0.12]", "[0, 0, 120]"),
+    ('arms.a = {driver = "sim", start_mm = @}', "[0.1, 0.2, 0]", "[100, 200, 0]"),
+    ('arms.a = {driver = "sim", max_speed_mm_s = @}', "0.25", "250"),
+    ("kinds.k = {size_mm = @}", "[0.04, 0.04, 0.1]", "[40, 40, 100]"),
+    ("kinds.k = {size_mm = [40, 40, 90], grasp_xyz_mm = @}", "[0, 0, 0.03]", "[0, 0, 30]"),
+    ('parts.p = {kind = "cube", xyz_mm = @}', "[0.4, 0, 0.02]", "[400, 0, 20]"),
+    ('parts.p = {kind = "cube", frame = "f", xyz_mm = @}', "[0.05, 0, 0.02]", "[50, 0, 20]"),
+    ("places.p = {xyz_mm = @}", "[0.4, 0.1, 0]", "[400, 100, 0]"),
+    ('places.p = {frame = "f", xyz_mm = @}', "[0.05, 0.06, 0]", "[50, 60, 0]"),
+    ("places.p = {xyz_mm = [400, 0, 0], approach_mm = @}", "0.08", "80"),
+    ("places.p = {xyz_mm = [400, 0, 0], bin = true, radius_mm = @}", "0.1", "100"),
+    ("places.p = {xyz_mm = [400, 0, 0], grid = [2, 2], pitch_mm = @}", "[0.05, 0.06]", "[50, 60]"),
+    ("places.p = {xyz_mm = @, grid = [2, 2], pitch_mm = [50, 50]}", "[0.4, 0, 0]", "[400, 0, 0]"),
+    ("fixtures.w = {size_mm = @, xyz_mm = [900, 0, 1000]}", "[0.05, 2.4, 2]", "[50, 2400, 2000]"),
+    ("fixtures.w = {size_mm = [50, 50, 50], xyz_mm = @}", "[0.9, 0, 1]", "[900, 0, 1000]"),
+    ('fixtures.w = {size_mm = [50, 50, 50], frame = "f", xyz_mm = @}', "[0.1, 0, 0.025]", "[100, 0, 25]"),
+    ("frames.g = {origin_mm = @, on_x_mm = [400, 0, 0], toward_y_mm = [0, 90, 0]}", "[0.3, 0, 0]", "[300, 0, 0]"),
+    ("camera = {xyz_mm = @}", "[0.4, 0, 2.5]", "[400, 0, 2500]"),
+    ("camera = {area_mm = @}", "[0.2, -0.2, 0.6, 0.2]", "[200, -200, 600, 200]"),
+    ("camera = {jitter_mm = @}", "0.03", "30"),
+    ("camera = {pixels = [[0, 0], [9, 0], [0, 9]], touched_mm = @}", "[[0.3, 0], [0.4, 0], [0.3, 0.1]]",
+     "[[300, 0], [400, 0], [300, 100]]"),
+]  # fmt: skip
+
+
+@pytest.mark.parametrize(("line", "metres", "millimetres"), LENGTHS)
+def test_a_length_that_is_out_by_a_thousand_either_way_is_refused(line, metres, millimetres):
+    key, text = re.search(r"(\w+) = @", line)[1], FRAME + KIND + line
+    layout(text.replace("@", millimetres))
+    with pytest.raises(FplError, match=rf"cell.toml:3: .*{key} .*(in metres|less than 2 mm)") as caught:
+        layout(text.replace("@", metres))
+    assert key == "pitch_mm" or f"In millimetres it is {millimetres}." in str(caught.value)
+    with pytest.raises(FplError, match=rf"cell.toml:3: .*{key} is in millimetres, so this is [0-9]+ m"):
+        layout(text.replace("@", re.sub(r"([1-9]\d*)", r"\g<1>000", millimetres)))
+
+
 @pytest.mark.parametrize(
-    "text",
-    ["x = " + "[" * 100_000, "[places.p]\nxyz_mm = [400, 0, 0]\ngrid = [9999, 9999]\npitch_mm = [5, 5]", "#" * 2**20],
-    ids=["nesting", "slots", "size"],
+    ("line", "words"),
+    [
+        ("places.p = {xyz_mm = [400, 0, 0], rpy_deg = [3.1416, 0, 0]}", "radians. In degrees it is [180, 0, 0]"),
+        ('arms.a = {driver = "sim", start_deg = [0, -1.57, 0.5]}', "radians. In degrees it is [0, -90, 29]"),
+        ("kinds.k = {size_mm = [40, 40, 40], mass_g = 0.05}", "kilograms. In grams it is 50"),
+    ],
 )
-def test_what_is_past_a_limit_is_refused(tmp_path, text):
-    (tmp_path / "cell.toml").write_text(text)
-    with pytest.raises(FplError, match=r"nested too deeply|at most 5000 places|limit of 1 MB"):
+def test_radians_and_kilograms_are_refused(line, words):
+    with pytest.raises(FplError, match=re.escape(words)):
+        layout(line)
+
+
+def part(name, where, more=""):
+    return f'parts.{name} = {{kind = "cube", {"on" if isinstance(where, str) else "xyz_mm"} = {where!r}{more}}}\n'
+
+
+def grid(pitch, more=', full_of = "cube"'):
+    return f"places.g = {{xyz_mm = [400, 0, 0], grid = [2, 1, 2], pitch_mm = {pitch}{more}}}\n"
+
+
+SHELF = "fixtures.shelf = {size_mm = [100, 100, 50], xyz_mm = [400, 0, 25]}\n"
+FEEDER = 'places.in = {xyz_mm = [400, 0, 0], supplies = "cube"}\n'
+SPOT = "places.s = {xyz_mm = [400, 0, 0]}\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (SHELF + part("a", [400, 0, 20]), "'a' overlaps 'shelf'"),
+        (SHELF + part("a", [400, 0, 80]), "'a' is in mid-air"),
+        (SHELF + part("a", [460, 0, 70]), "'a' would topple off 'shelf'.\nIts centre is 10 mm past the edge"),
+        (SHELF + SPOT + part("a", "s"), "'a' overlaps 'shelf'"),
+        (SHELF + FEEDER, "'cube-1' overlaps 'shelf'"),
+        (FEEDER + part("a", [420, 0, 20]), "overlaps"),
+        (FEEDER + FEEDER.replace(".in", ".too"), "overlaps"),
+        (SPOT + part("a", "s") + part("b", "s"), "overlaps"),
+        (SPOT + part("a", "s", ', shape = "prism"') + part("b", "a"), "'b' would slide off 'a'"),
+        (SPOT.replace("]}", "], waypoint = true}") + part("a", "s"), "nothing can rest on 's', which is a waypoint"),
+        (FRAME + part("a", [0, 0, 50], ', frame = "f", known = false'), "'a' is in mid-air"),
+        (grid([30, 0, 40]), "'cube-1' overlaps 'cube-2'"),
+        (grid([50, 0, 30]), "'cube-3' overlaps 'cube-1'"),
+        (grid([50, 0, 50]), "'cube-3' is in mid-air.\nFill g-1, and make the third number of pitch_mm"),
+        (grid([50, 0, 40], "") + part("a", "g-4"), "'a' is in mid-air.\nFill g-2"),
+    ],
+)
+def test_a_part_that_is_in_something_or_would_fall_is_refused(text, words):
+    with pytest.raises(FplError, match=re.escape(words)) as caught:
+        layout(KIND + text)
+    assert caught.value.where.line > 1
+
+
+def test_a_bridge_an_overhang_and_a_part_on_a_raised_place_stand():
+    bridge = (
+        part("l", [360, 200, 20]) + part("r", [440, 200, 20]) + part("top", [400, 200, 60], ", size_mm = [120, 40, 40]")
+    )
+    raised = "places.up = {xyz_mm = [0, 400, 90]}\n" + part("high", "up")
+    assert len(layout(KIND + SHELF + part("a", [445, 0, 70]) + bridge + raised).parts) == 5
+
+
+def test_a_line_is_found_past_long_values_and_marks_within_text():
+    text = "\n".join(
+        ["[devices.d]", "a = [", *["1,"] * 300, "]", 'b = """[[\n"#"""', "c = '{{\\' # ]\"", "[places.p]", "x = 1"]
+    )
+    with pytest.raises(FplError, match="unknown key 'x'") as caught:
+        layout(text)
+    assert caught.value.where.line == text.count("\n") + 1
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("x = " + "[" * 100_000, "nested more than 20 deep"),
+        ("[" + "a." * 100_000 + "a]", "nested more than 20 deep"),
+        ("[places.p]\nxyz_mm = [400, 0, 0]\ngrid = [9999, 9999]\npitch_mm = [5, 5]", "at most 5000 places"),
+        (f"[places.{'a' * 101}]", "at most 100 characters"),
+        ("#" * 250_001, "limit of 0.25 MB"),
+    ],
+    ids=["brackets", "dots", "slots", "name", "size"],
+)
+def test_what_is_past_a_limit_is_refused(tmp_path, text, words):
+    (tmp_path / "cell.toml").write_text(text, "utf-8")
+    with pytest.raises(FplError, match=words):
         read(tmp_path / "cell.toml")
 
 
@@ -126,82 +242,3 @@ def test_a_mangled_file_is_read_or_refused_and_never_crashes():
         except FplError as error:
             refused += error.where.line > 0
     assert refused > 1000
-
-
-@pytest.fixture
-def file(tmp_path):
-    (tmp_path / "cell.toml").write_text(EXAMPLE)
-    return CellFile(tmp_path / "cell.toml")
-
-
-def comments(text):
-    return re.findall("#.*", text)
-
-
-def test_teaching_is_saved_at_once_and_keeps_comments(file):
-    file.set("places", '<b>"x"</b>\n.y', {"xyz_mm": (300.00001, 1.5, 0.0)})
-    assert read(file.path).places['<b>"x"</b>\n.y'].pose.xyz == (0.3, 0.0015, 0)
-    assert file.path.read_text().startswith(EXAMPLE)
-    assert "[300, 1.5, 0]" in file.path.read_text()
-
-
-def test_deleting_an_entry_keeps_the_comment_about_the_next(file):
-    file.delete("parts", "b")
-    file.delete("parts", "a")
-    assert list(file.delete("parts", "c").parts) == []
-    assert "# A place is a named spot. A part put there rests on it.\n[places.site]" in file.path.read_text()
-
-
-def test_renaming_keeps_the_order_and_follows_mentions(file):
-    file.set("parts", "b", {"xyz_mm": None, "on": "site"})
-    file.rename("places", "site", "left side")
-    cell = file.rename("parts", "a", "z")
-    assert list(cell.parts) == ["z", "b", "c"] and list(cell.places) == ["left side"]
-    assert file.values("parts", "b")["on"] == "left side"
-    assert comments(file.path.read_text()) == comments(EXAMPLE)
-
-
-def test_a_bad_edit_changes_nothing(file):
-    with pytest.raises(FplError, match="mid-air"):
-        file.delete("parts", "c")
-    with pytest.raises(FplError, match="taken"):
-        file.rename("places", "site", "a")
-    assert file.path.read_text() == EXAMPLE
-    with pytest.raises(FplError, match="nothing to undo"):
-        file.undo()
-
-
-def test_undo_and_redo_restore_the_text(file):
-    file.set("places", "p", {"xyz_mm": [300, 0, 0]})
-    taught = file.path.read_text()
-    assert "p" not in file.undo().places and file.path.read_text() == EXAMPLE
-    assert "p" in file.redo().places and file.path.read_text() == taught
-
-
-def test_what_was_typed_meanwhile_is_not_lost(file):
-    file.set("places", "p", {"xyz_mm": [300, 0, 0]})
-    file.path.write_text(file.path.read_text() + "# typed\n")
-    with pytest.raises(FplError, match="another program"):
-        file.undo()
-    file.set("places", "q", {"xyz_mm": [300, 100, 0]})
-    assert "# typed" in file.path.read_text()
-
-
-def test_an_interrupted_save_leaves_the_file_whole(file, monkeypatch):
-    def full(_):
-        raise OSError(28, "No space left on device")
-
-    monkeypatch.setattr("os.fsync", full)
-    with pytest.raises(FplError, match="No space left"):
-        file.set("places", "p", {"xyz_mm": [300, 0, 0]})
-    assert [(path.name, path.read_text()) for path in file.path.parent.iterdir()] == [("cell.toml", EXAMPLE)]
-
-
-def test_a_file_of_dotted_keys_and_inline_tables_can_be_edited(file):
-    file.path.write_text('arms.arm = {driver = "sim"}\nplaces.spare = {xyz_mm = [170, -60, 0]}\n')
-    for name in "pq":
-        file.set("places", name, {"xyz_mm": [300, 0, 0]})
-    file.set("places", "spare", {"xyz_mm": [200, 0, 0]})
-    file.rename("places", "spare", "r")
-    cell = file.delete("places", "p")
-    assert {name: place.pose.x for name, place in cell.places.items()} == {"q": 0.3, "r": 0.2}

@@ -202,3 +202,21 @@ def test_put_on_a_misspelt_support_fails_before_anything_moves():
         run, start = cell.start(put("a", "stie")), cell.arms["arm"].pose
         assert run.run(timeout=30) == "failed" and "no part or place named 'stie'" in run.reason
         assert cell.arms["arm"].pose.distance(start) < 1e-4
+
+
+OVER = "[places.over]\nxyz_mm = [400, -100, 0]\ntool_height_mm = 150\nwaypoint = true\n"
+
+
+@pytest.mark.parametrize("camera", ["", "[camera]\n"], ids=["sensed", "believed"])
+def test_a_part_under_a_waypoint_is_not_on_it(camera):
+    with cell_of(OVER, camera, cube("a", (400, -100))) as cell:
+        done(cell, move_to("over"))
+        assert cell.arms["arm"].pose.distance(Pose(0.4, -0.1, 0.15)) < 0.001
+        assert cell.memory.facts(on) == [on("a", "table")]
+
+
+def test_nothing_is_put_on_a_waypoint():
+    with cell_of(OVER, cube("a", (400, 100))) as cell:
+        before, run = cell.arms["arm"].joints, cell.start(put("a", "over"))
+        assert run.run(timeout=60) == "failed" and "over is a waypoint" in run.reason
+        assert cell.arms["arm"].joints == pytest.approx(before, abs=1e-4)
