@@ -4,9 +4,8 @@ from collections.abc import Callable, Iterable
 
 from fpl.errors import FplError
 from fpl.tables.operator import Question, default_operator
-from pendant.controller.commands import Resume
+from pendant.controller.commands import Locate, Resume, StartAfresh
 from pendant.controller.controller import Controller
-from pendant.controller.working import Locate, StartAfresh
 
 
 class Prompter:

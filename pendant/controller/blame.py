@@ -41,5 +41,10 @@ def blame(error: BaseException, otherwise: Site | None = None) -> FplError:
     return FplError(f"{type(error).__name__}: {error}".removesuffix(": "), site)
 
 
+def wording(error: FplError) -> str:
+    """What is wrong and what to do, for an event that gives the place separately."""
+    return f"{error.message}\n{error.remedy}" if error.remedy else error.message
+
+
 def is_users(file: str) -> bool:
     return not file.startswith("<") and not any(Path(file).is_relative_to(folder) for folder in _LIBRARIES)

@@ -11,16 +11,16 @@ from attrs import evolve
 
 from fpl.errors import FplError
 from pendant.controller import needs
-from pendant.controller.blame import blame
+from pendant.controller.blame import blame, wording
 from pendant.controller.commands import Connect, Heartbeat, Held, LetGo, Open, Renew, Reset, Stop
-from pendant.controller.events import Status, wording
-from pendant.controller.job import Handler, Job, Need
-from pendant.controller.jobs import JOBS
-from pendant.controller.jobs.loading import showing_mistakes
-from pendant.controller.messages import Command
+from pendant.controller.events import Status
+from pendant.controller.messages import Command, Moving
 from pendant.controller.outlet import Outlet
 from pendant.controller.program import Program, find_cell, load_program
-from pendant.controller.safety import Hold, Latch
+from pendant.controller.safety import Latch, Lease
+from pendant.controller.service import Handler, Need, Service
+from pendant.controller.services import SERVICES
+from pendant.controller.services.loading import showing_mistakes
 from pendant.controller.station import Options, Station
 from robots.cell import Cell
 from robots.cellfile import read
@@ -34,7 +34,7 @@ STALE = 5.0  # After so many seconds, whoever pressed a button no longer expects
 class _Waiting(NamedTuple):
     command: Command
     stops: int  # How many stops there had been when it came.
-    hold: Hold | None
+    lease: Lease | None
     since: float
 
 
@@ -51,10 +51,10 @@ class Controller:
         self.mistake: Exception | None = None
         """What the latest run raised, if anything."""
         self._inbox: deque[_Waiting] = deque()
-        self._hold: Hold | None = None
+        self._lease: Lease | None = None
         self._stops_seen = 0
         self._complained = ""
-        self._jobs: list[Job] = []
+        self._services: list[Service] = []
         self._reasons: list[str] = []
         self._refusals: dict[str, str] = {}
         outlet.publish(Status(mode="manual" if options.attended and not options.demo else "automatic"))
@@ -69,33 +69,33 @@ class Controller:
 
     def receive(self, command: Command) -> None:
         """Whatever stops an arm, or keeps it from stopping, takes effect here and now. The rest waits its turn."""
-        hold = self._hold
+        lease = self._lease
         if isinstance(command, Stop):
             self.stop("Stopped by the operator.")
         elif isinstance(command, Renew):
-            if hold:
-                hold.renew()
+            if lease:
+                lease.renew()
         elif isinstance(command, LetGo | Held):
-            if hold:
-                hold.end()
+            if lease:
+                lease.end()
             if isinstance(command, Held):
-                self._hold = Hold(lambda: self.station.cell.clock.time)
-                self._inbox.append(_Waiting(command, self.latch.stops, self._hold, time.monotonic()))
+                self._lease = Lease(lambda: self.station.cell.clock.time)
+                self._inbox.append(_Waiting(command, self.latch.stops, self._lease, time.monotonic()))
         elif not isinstance(command, Heartbeat):
             self._inbox.append(_Waiting(command, self.latch.stops, None, time.monotonic()))
 
     def stop(self, reason: str) -> None:
         self.latch.set(reason)
-        if hold := self._hold:
-            hold.end()
+        if lease := self._lease:
+            lease.end()
 
     def enforce_lease(self) -> None:
-        if hold := self._hold:
-            hold.enforce()
+        if lease := self._lease:
+            lease.enforce()
 
     @property
     def holding(self) -> bool:
-        return bool(self._hold and self._hold.arm)
+        return bool(self._lease and self._lease.arm)
 
     @property
     def moving(self) -> bool:
@@ -167,12 +167,12 @@ class Controller:
 
     def _handle(self, waiting: _Waiting) -> None:
         command = waiting.command
-        if command.moves and waiting.stops != self.latch.stops:
+        if isinstance(command, Moving) and waiting.stops != self.latch.stops:
             return
         self.outlet.stamp()
-        self.station.hold = waiting.hold
+        self.station.lease = waiting.lease
         try:
-            if command.moves and self.options.realtime and time.monotonic() - waiting.since > STALE:
+            if isinstance(command, Moving) and self.options.realtime and time.monotonic() - waiting.since > STALE:
                 raise FplError("the controller was busy for too long, so nothing was started.", remedy="Try again.")
             self.carry_out(command)
         except Exception as error:
@@ -191,11 +191,11 @@ class Controller:
 
     def _report(self) -> None:
         self.outlet.stamp()
-        for job in self._jobs:
+        for service in self._services:
             with self._logging_mistakes():
-                job.update()
+                service.update()
                 if self.outlet.watched:
-                    job.report()
+                    service.report()
         self.outlet.publish(self._status())
         self.outlet.flush()
         if not self.station.active_run:
@@ -277,18 +277,22 @@ class Controller:
         station.reopen_simulated = self._reopen_simulated
         self.latch.guard(cell)
         self.outlet.follow(cell.clock)
-        self._jobs = [job(station) for job in JOBS]
+        self._services = [service(station) for service in SERVICES]
         self._handlers: dict[type[Command], tuple[tuple[Need, ...], Handler]] = {
             Open: ((needs.no_run, needs.at_rest), self._open),
             Connect: ((needs.any_arm, needs.not_running, needs.at_rest), self._connect),
             Reset: ((needs.stop_over,), self._reset),
-            **{command: (required, handler) for job in self._jobs for command, required, handler in job.handlers()},
+            **{
+                command: (required, handler)
+                for service in self._services
+                for command, required, handler in service.handlers()
+            },
         }
         self._needs = list({need: None for required, _ in self._handlers.values() for need in required})
         if offline:
             self.outlet.log("error", "operator", offline)
-        for job in self._jobs:
-            job.loaded()
+        for service in self._services:
+            service.loaded()
 
     def _open_cell(self, layout: Layout, simulate: bool) -> tuple[Cell, str]:
         """At the pendant, a real cell that will not open is shown by its twin, with the reason."""
@@ -305,10 +309,10 @@ class Controller:
         return cell, ""
 
     def _close_station(self) -> None:
-        jobs, self._jobs = self._jobs, []
-        for job in jobs:
-            job.close()
-        if jobs:
+        services, self._services = self._services, []
+        for service in services:
+            service.close()
+        if services:
             self.station.close()
 
 

@@ -3,7 +3,7 @@
 from attrs import evolve
 
 from pendant.controller.commands import Why
-from pendant.controller.events import Explanation, Frame, Marks, Reason, Reasons, Structures, Table, Tables
+from pendant.controller.events import CallFrame, Explanation, Marks, Reason, Reasons, Structures, Table, Tables
 from pendant.controller.mirror import Mirror
 
 _MOST_FACTS = 20
@@ -36,7 +36,7 @@ def conditions_of(table: Table, row: int) -> list[int]:
     return [index for index, each in enumerate(table.formulas) if each.row == row]
 
 
-def _about_row(state: Mirror, frame: Frame, table: Table, row: int, conditions: list[Reason]) -> Reason:
+def _about_row(state: Mirror, frame: CallFrame, table: Table, row: int, conditions: list[Reason]) -> Reason:
     action, site = table.rows[row - 1].action or "The goal", table.rows[row - 1].site
     word = table.row_word
     if row == frame.kernel:
@@ -50,7 +50,7 @@ def _about_row(state: Mirror, frame: Frame, table: Table, row: int, conditions: 
     return Reason(f"{action} {verdict}.", row == frame.kernel, site, conditions + _troubles(state, action))
 
 
-def _about_call(state: Mirror, frame: Frame) -> Reason:
+def _about_call(state: Mirror, frame: CallFrame) -> Reason:
     frames = state[Tables].frames
     chooser = frames[frame.parent] if frame.parent is not None and 0 <= frame.parent < len(frames) else None
     cause = f"{chooser.call} chose it" if chooser else "it is the goal"
@@ -65,7 +65,7 @@ def _troubles(state: Mirror, call: str) -> list[Reason]:
     return [Reason(f"At {each.time:.2f} s, {each.text}", False, each.site) for each in entries[-_MOST_TROUBLES:]]
 
 
-def _formula(state: Mirror, frame: Frame, table: Table, index: int) -> Reason:
+def _formula(state: Mirror, frame: CallFrame, table: Table, index: int) -> Reason:
     formula = table.formulas[index]
     truth = frame.truth[index] if index < len(frame.truth) else None
     recorded = state[Reasons].frames.get(frame.id, {}).get(index)

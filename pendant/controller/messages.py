@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable
-from typing import Any, ClassVar
+from typing import Any
 
 from cattrs.errors import BaseValidationError
 from cattrs.preconf.json import make_converter
@@ -12,7 +12,7 @@ _KINDS: dict[str, type["Message"]] = {}
 
 
 class Message:
-    """Subclass one of the three kinds below as an attrs record; its class name is its name on the wire."""
+    """Each is an attrs record in `commands` or `events`. Its class name is its name on the wire."""
 
     __slots__ = ()
 
@@ -24,8 +24,12 @@ class Command(Message):
     """From the window to the controller."""
 
     __slots__ = ()
-    moves: ClassVar[bool] = False
-    """Whether it could lead to motion. A stop discards any such command that is still waiting its turn."""
+
+
+class Moving(Command):
+    """A command that could lead to motion. A stop discards any that is still waiting its turn."""
+
+    __slots__ = ()
 
 
 class Event(Message):

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from fpl.errors import FplError, Site
 from fpl.tables.clock import Clock
-from pendant.controller.events import Entry, Level, wording
+from pendant.controller.blame import wording
+from pendant.controller.events import Entry, Level
 from pendant.controller.messages import Event, State, encode, pack
 from pendant.controller.mirror import Mirror
 from pendant.controller.recorder import Recorder, next_file

@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 from fpl.errors import FplError, Site
+from pendant.controller.blame import wording
 from pendant.controller.commands import Heartbeat, Open
-from pendant.controller.events import Loaded, wording
+from pendant.controller.events import Loaded
 from pendant.controller.messages import Command, decode, encode, pack
 
 if TYPE_CHECKING:

@@ -18,7 +18,6 @@ from mcap.stream_reader import breakup_chunk
 from mcap.writer import MCAP0_MAGIC
 
 from fpl.errors import FplError, Site
-from pendant.controller import exports, orders, working  # noqa: F401  An event is skipped unless its class is loaded.
 from pendant.controller.events import Entry
 from pendant.controller.messages import Event, decode
 from pendant.controller.mirror import LOG_LINES, Mirror

@@ -14,7 +14,7 @@ from robots.cell import Cell
 _LIFE = LEASE - 0.015  # A little short, so that the stop has reached the driver by the end of the lease.
 
 
-class Hold:
+class Lease:
     """One press of a button. It lives while it is renewed in time, and once over it stays over."""
 
     def __init__(self, time: Callable[[], float]) -> None:

@@ -21,7 +21,7 @@ from pendant.controller.blame import blame, blamed
 from pendant.controller.events import Fault, Mode, Status
 from pendant.controller.outlet import Outlet
 from pendant.controller.program import Program
-from pendant.controller.safety import Hold, Latch
+from pendant.controller.safety import Latch, Lease
 from robots.arm import Arm
 from robots.cell import Cell
 from robots.cellfile.edit import CellFile
@@ -64,7 +64,7 @@ class Station:
         self.speed = outlet.mirror[Status].speed
         self.resuming = False
         """The run has been told to go on, and will at its next tick."""
-        self.hold: Hold | None = None
+        self.lease: Lease | None = None
         """The press behind the command that is being handled."""
         self.forced: dict[Fault, Compound] = {}
         """The patterns of the facts that an injected fault holds."""

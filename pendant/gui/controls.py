@@ -27,20 +27,20 @@ from PySide6.QtWidgets import (
 from pendant.gui import wrapping
 
 STRETCH = None
-Item = QWidget | QLayout | None
+_Member = QWidget | QLayout | None
 
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)")
 
 
-def row(*items: Item, gap: int = 6, margin: int = 0) -> QBoxLayout:
+def row(*items: _Member, gap: int = 6, margin: int = 0) -> QBoxLayout:
     return _fill(QHBoxLayout(), items, gap, margin)
 
 
-def column(*items: Item, gap: int = 6, margin: int = 0) -> QBoxLayout:
+def column(*items: _Member, gap: int = 6, margin: int = 0) -> QBoxLayout:
     return _fill(QVBoxLayout(), items, gap, margin)
 
 
-def _fill(layout: QBoxLayout, items: Iterable[Item], gap: int, margin: int) -> QBoxLayout:
+def _fill(layout: QBoxLayout, items: Iterable[_Member], gap: int, margin: int) -> QBoxLayout:
     layout.setSpacing(gap)
     layout.setContentsMargins(margin, margin, margin, margin)
     for item in items:
@@ -126,7 +126,7 @@ def text_field(hint: str, entered: Callable[[], object] | None = None) -> QLineE
     return result
 
 
-class Line(QLabel):
+class Caption(QLabel):
     """Text that makes do with the room there is, and has the whole of itself in its tooltip."""
 
     def __init__(self, look: str = "", lines: int = 1) -> None:
@@ -201,7 +201,7 @@ class Segments(QWidget):
         self._group.button(self._values.index(value)).setChecked(True)
 
 
-class Choice(QComboBox):
+class Dropdown(QComboBox):
     """A choice among names that come and go."""
 
     def __init__(self, name: str, names: Iterable[str] = ()) -> None:

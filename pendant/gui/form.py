@@ -80,7 +80,7 @@ def number_in(field: NumberField) -> float:
     return value
 
 
-class Three(QWidget):
+class TripleField(QWidget):
     """Three numbers, shown in the operator's units: `scale` of them to each of ours."""
 
     def __init__(self, names: Sequence[str], values: Triple, scale: float) -> None:

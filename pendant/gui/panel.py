@@ -26,13 +26,18 @@ class _Watch:
 
 
 class Panel(QWidget):
-    """Panels in one `area` are its tabs, in the `views` that they name."""
+    """Subclass this, and list the class in `pendant.gui.panels.PANELS`."""
 
     title: ClassVar[str]
+    """The text of its tab."""
     area: ClassVar[Area]
+    """`top`, `steps` and `bottom` are strips. In the others, panels are tabs."""
     views: ClassVar[tuple[str, ...]] = VIEWS
+    """Where it is offered: to the `OPERATOR`, the `PROGRAMMER`, or both."""
     in_replay: ClassVar[bool] = True
+    """If not, `fpl replay` leaves it out, as it has no use without a controller."""
     needs_arm: ClassVar[bool] = False
+    """If so, it is left out while the cell has no arm."""
     follows_timeline: ClassVar[bool] = True
     """If not, it shows the present even while the others show the past."""
 

@@ -6,7 +6,7 @@ from typing import Any
 from PySide6.QtWidgets import QCompleter, QWidget
 
 from pendant.controller.commands import SetBreakpoint, SetFault
-from pendant.gui.controls import Choice, button, column, row, text_field
+from pendant.gui.controls import Dropdown, button, column, row, text_field
 from pendant.gui.listing import Item, Listing
 from pendant.gui.panel import Panel
 
@@ -30,7 +30,7 @@ class Roster(QWidget):
                 panel.desk.send(command(make(kinds[self.kind.currentText()][0], text)))
                 self.text.selectAll()  # Kept, to be mended if it is refused.
 
-        self.kind, self.text = Choice("Kind", kinds), text_field(next(iter(kinds.values()))[1], add)
+        self.kind, self.text = Dropdown("Kind", kinds), text_field(next(iter(kinds.values()))[1], add)
         self.kind.currentTextChanged.connect(lambda wording: self.text.setPlaceholderText(kinds[wording][1]))
         self.listing = Listing(describe, empty)
         remove = button("Remove", lambda: panel.desk.send(command(self.listing.value, on=False)))

@@ -20,7 +20,7 @@ from pendant.gui.hold import OBSERVED
 from pendant.gui.notice import Notice
 from pendant.gui.opening import ask_what_to_open
 from pendant.gui.panel import Panel
-from pendant.gui.panels import panel_classes
+from pendant.gui.panels import PANELS
 from pendant.gui.panels.header import Header
 
 P = TypeVar("P", bound=Panel)
@@ -41,7 +41,7 @@ class Window(QMainWindow):
         self.set_theme(self._preferences.theme)
         self.setWindowTitle("fpl pendant" if link.live else "fpl replay")
         self.desk = Desk(link, self)
-        self.panels = [kind(self.desk) for kind in panel_classes()]
+        self.panels = [kind(self.desk) for kind in PANELS]
         self.areas = Areas(self.desk, self.panels, self._preferences)
         self.setCentralWidget(self.areas)
         self.statusBar().addWidget(label(f" {WARNING}", "muted"))

@@ -8,8 +8,21 @@ from pathlib import Path
 import pytest
 import serial
 
-from pendant.controller.commands import EditPlace, JogStep, SetMode, Start, Teach, Undo
-from pendant.controller.working import BeginFrame, BeginGrid, DeleteFrame, Frames, PickFrame, Restart, SetSignal, Touch
+from pendant.controller.commands import (
+    BeginFrame,
+    BeginGrid,
+    DeleteFrame,
+    EditPlace,
+    JogStep,
+    PickFrame,
+    SetMode,
+    SetSignal,
+    Start,
+    Teach,
+    Touch,
+    Undo,
+)
+from pendant.controller.events import Frames, Restart
 from pendant.gui.panels.frames import FramesPanel
 from pendant.gui.panels.signals import SignalsPanel
 from robots import Cell, Pose

@@ -2,7 +2,7 @@ import pytest
 
 from pendant.controller import commands as c
 from pendant.controller.events import Answers, Explanation, Findings, Marks, Proof, Status, Structures, Tables
-from pendant.controller.jobs import asking
+from pendant.controller.services import asking
 from tests.controller.operating import ERRANDS, do, facts, line_of, program_log, refusal, until_status
 
 ACTS = """

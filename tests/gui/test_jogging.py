@@ -8,7 +8,7 @@ from PySide6.QtGui import QKeyEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QDialog, QWidget
 
-from pendant.gui.controls import Choice
+from pendant.gui.controls import Dropdown
 from pendant.gui.panels.frames import FramesPanel
 from pendant.gui.panels.header import Header
 from pendant.gui.panels.jog import JogPanel
@@ -215,7 +215,7 @@ def test_the_arm_that_is_picked_is_the_one_that_jogs(pendant):
     user = pendant(cell=f"format = 1\n{arms}")
     left = user.arm
     start = left.joints
-    user.pick(user.panel(Header).findChild(Choice), "right")
+    user.pick(user.panel(Header).findChild(Dropdown), "right")
     user.press(user.panel(JogPanel).buttons[0, 1])
     assert user.arm.name == "right" and user.is_moving()
     user.release(user.panel(JogPanel).buttons[0, 1])

@@ -6,7 +6,7 @@ from PySide6.QtCore import QLocale
 from PySide6.QtWidgets import QLabel
 
 from pendant.controller.events import Preview
-from pendant.gui.controls import Choice, parse_number
+from pendant.gui.controls import Dropdown, parse_number
 from pendant.gui.panels.header import Header
 from pendant.gui.panels.jog import JogPanel
 from pendant.gui.panels.places import PlacesPanel
@@ -195,7 +195,7 @@ def test_a_part_is_added_on_a_place_and_deleted(tower, tmp_path):
     tower.click("Add…")
     tower.type("Name", "d")
     tower.type("Height", "30")
-    tower.pick(tower.form.findChildren(Choice)[-1], "site")
+    tower.pick(tower.form.findChildren(Dropdown)[-1], "site")
     tower.click("Add")
     tower.wait(0.2)
     assert tower.world.pose("d").xyz == pytest.approx((0.45, 0.1, 0.015), abs=0.001)

@@ -12,7 +12,7 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QLabel, QPushButton, QTabBar
 
 from pendant.gui import preferences, theme
-from pendant.gui.controls import Line
+from pendant.gui.controls import Caption
 from pendant.gui.listing import Listing
 from pendant.gui.panels.header import Header
 from pendant.gui.panels.memory import MemoryPanel
@@ -45,7 +45,7 @@ def test_nothing_is_clipped_at_1280_by_800_and_every_button_suits_a_finger(tower
                 name = f"{title}: {getattr(widget, 'text', str)()}"
                 scrolls = tower.panel(TablesPanel).isAncestorOf(widget)
                 assert scrolls or widget.visibleRegion().boundingRect() == widget.rect(), name
-                shrinks = isinstance(widget, Line) or (isinstance(widget, QLabel) and widget.wordWrap())
+                shrinks = isinstance(widget, Caption) or (isinstance(widget, QLabel) and widget.wordWrap())
                 assert shrinks or widget.width() >= widget.sizeHint().width(), name
                 assert not isinstance(widget, QPushButton) or min(widget.width(), widget.height()) >= 32, name
 

@@ -1,39 +1,55 @@
-"""One file for each panel, which defines one subclass of `Panel`. To add one, write its file and name it here."""
-
-from importlib import import_module
+"""One file for each panel."""
 
 from pendant.gui.panel import Panel
+from pendant.gui.panels.breakpoints import BreakpointsPanel
+from pendant.gui.panels.cell_view import CellView
+from pendant.gui.panels.export import ExportPanel
+from pendant.gui.panels.faults import FaultsPanel
+from pendant.gui.panels.findings import FindingsPanel
+from pendant.gui.panels.frames import FramesPanel
+from pendant.gui.panels.header import Header
+from pendant.gui.panels.jog import JogPanel
+from pendant.gui.panels.log import LogPanel
+from pendant.gui.panels.memory import MemoryPanel
+from pendant.gui.panels.orders import OrdersPanel
+from pendant.gui.panels.places import PlacesPanel
+from pendant.gui.panels.plots import PlotsPanel
+from pendant.gui.panels.query import QueryPanel
+from pendant.gui.panels.question import QuestionPanel
+from pendant.gui.panels.record import RecordPanel
+from pendant.gui.panels.restart import RestartPanel
+from pendant.gui.panels.setup import SetupPanel
+from pendant.gui.panels.signals import SignalsPanel
+from pendant.gui.panels.source import SourcePanel
+from pendant.gui.panels.stepping import SteppingPanel
+from pendant.gui.panels.tables import TablesPanel
+from pendant.gui.panels.timeline import TimelinePanel
+from pendant.gui.panels.why import WhyPanel
 
 # Within an area, tabs are in this order.
-PANELS = (
-    "header",
-    "question",
-    "restart",
-    "cell_view",
-    "memory",
-    "log",
-    "plots",
-    "signals",
-    "stepping",
-    "tables",
-    "source",
-    "export",
-    "places",
-    "frames",
-    "record",
-    "setup",
-    "jog",
-    "why",
-    "query",
-    "breakpoints",
-    "faults",
-    "findings",
-    "orders",
-    "timeline",
-)
-
-
-def panel_classes() -> list[type[Panel]]:
-    modules = [import_module(f"{__name__}.{name}").__name__ for name in PANELS]
-    by_module = {kind.__module__: kind for kind in Panel.__subclasses__()}
-    return [by_module[module] for module in modules]
+PANELS: list[type[Panel]] = [
+    Header,
+    QuestionPanel,
+    RestartPanel,
+    CellView,
+    MemoryPanel,
+    LogPanel,
+    PlotsPanel,
+    SignalsPanel,
+    SteppingPanel,
+    TablesPanel,
+    SourcePanel,
+    ExportPanel,
+    PlacesPanel,
+    FramesPanel,
+    RecordPanel,
+    SetupPanel,
+    JogPanel,
+    WhyPanel,
+    QueryPanel,
+    BreakpointsPanel,
+    FaultsPanel,
+    FindingsPanel,
+    OrdersPanel,
+    TimelinePanel,
+]

@@ -13,7 +13,7 @@ from PySide6.QtWidgets import QToolTip
 from pendant.controller.commands import DragPart
 from pendant.controller.events import Place, Poses, Preview, Scenery, Status, Triple
 from pendant.gui import theme, wording
-from pendant.gui.controls import STRETCH, Line, button, column, row, tooltip
+from pendant.gui.controls import STRETCH, Caption, button, column, row, tooltip
 from pendant.gui.desk import Desk
 from pendant.gui.panel import Panel
 from pendant.gui.scene.camera import Array, Camera
@@ -49,7 +49,7 @@ class CellView(Panel):
         self._last: QPointF | None = None
         self._grab: _Grab | None = None
         self._dragged: DragPart | None = None
-        self._caption = Line("muted")
+        self._caption = Caption("muted")
         zoom = [button("+", lambda: self._zoom(1.25)), button("\N{MINUS SIGN}", lambda: self._zoom(0.8))]
         controls = column(*zoom, button("Fit", self._fit, tip="Bring everything into view"), STRETCH, gap=4)
         layout = row(column(self._caption, STRETCH), controls, margin=8)

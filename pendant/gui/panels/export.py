@@ -4,10 +4,10 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QPlainTextEdit
 
-from pendant.controller.events import Loaded
-from pendant.controller.exports import Export, Exported
+from pendant.controller.commands import Export
+from pendant.controller.events import Exported, Loaded
 from pendant.gui import theme
-from pendant.gui.controls import Chip, Choice, Segments, button, column, row, text_field
+from pendant.gui.controls import Chip, Dropdown, Segments, button, column, row, text_field
 from pendant.gui.desk import PROGRAMMER, Desk
 from pendant.gui.form import ask_where_to_save
 from pendant.gui.panel import Panel
@@ -32,7 +32,7 @@ class ExportPanel(Panel):
 
     def __init__(self, desk: Desk) -> None:
         super().__init__(desk)
-        self.language = Choice("Language", _LANGUAGES)
+        self.language = Dropdown("Language", _LANGUAGES)
         self.model = text_field("Another arm: ur5e, or a URDF file")
         self.order = text_field("An order, in place of the program")
         self.omissions = Segments({"Keep everything": False, "Open loop": True})

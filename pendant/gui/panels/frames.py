@@ -1,16 +1,15 @@
 """Teaching work frames and grids, and choosing the frame to work in."""
 
-from pendant.controller.commands import DeletePlace
-from pendant.controller.working import (
+from pendant.controller.commands import (
     BeginFrame,
     BeginGrid,
     DeleteFrame,
-    Frames,
+    DeletePlace,
     GiveUpTouching,
-    GridInfo,
     PickFrame,
     Touch,
 )
+from pendant.controller.events import Frames, GridInfo
 from pendant.gui.controls import Chip, NumberField, box, button, column, row, text_field
 from pendant.gui.desk import OPERATOR, Desk
 from pendant.gui.form import Form, Unfinished, filled, number_in

@@ -7,7 +7,7 @@ from pendant.controller.commands import Connect, Home, Pause, PickArm, Reset, Re
 from pendant.controller.events import Arms, Loaded, Status, Tables
 from pendant.controller.messages import Command
 from pendant.gui import wording
-from pendant.gui.controls import Chip, Choice, Line, Segments, button, column, label, restyle, row, tooltip
+from pendant.gui.controls import Caption, Chip, Dropdown, Segments, button, column, label, restyle, row, tooltip
 from pendant.gui.desk import VIEWS, Desk
 from pendant.gui.panel import Panel
 
@@ -24,8 +24,8 @@ class Header(Panel):
         self.menu = button("Menu")
         self.menu.setFixedWidth(76)
         self.view = Segments({view: view for view in VIEWS})
-        self._opened, self.connection, self.kind = Line("strong"), Line("muted"), Chip()
-        self._arm = self.guard(Choice("Arm"), PickArm)
+        self._opened, self.connection, self.kind = Caption("strong"), Caption("muted"), Chip()
+        self._arm = self.guard(Dropdown("Arm"), PickArm)
         self._arm.textActivated.connect(lambda name: desk.send(PickArm(name)))
         self._connect, self._home = remedies = self.sender_of("Connect", Connect()), self.sender_of("Home", Home())
         context = row(self.menu, self.view, self._opened, self.connection, *remedies, self._arm, self.kind, gap=10)
@@ -52,7 +52,7 @@ class Header(Panel):
         for each in (self.start, self.resume, self.pause, self.reset):
             each.setFixedWidth(76)
             each.setProperty("once", True)
-        self.status, self.reason = Chip(), Line(lines=2)
+        self.status, self.reason = Chip(), Caption(lines=2)
         self.status.setMinimumWidth(88)
         self.mode = self.guard(Segments({"Manual": "manual", "Automatic": "automatic"}), SetMode)
         self.mode.chosen.connect(lambda mode: self._change(SetMode(mode)))

@@ -9,10 +9,21 @@ from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QGridLayout
 
 from pendant.controller.commands import Axes, Grip, HandGuide, Jog, JogStep, Release
-from pendant.controller.events import ArmPose, Arms, Joint, Poses, Status
-from pendant.controller.working import Frames
+from pendant.controller.events import ArmPose, Arms, Frames, Joint, Poses, Status
 from pendant.gui import wording
-from pendant.gui.controls import STRETCH, Line, Segments, box, button, column, heading, label, row, scrolling, tooltip
+from pendant.gui.controls import (
+    STRETCH,
+    Caption,
+    Segments,
+    box,
+    button,
+    column,
+    heading,
+    label,
+    row,
+    scrolling,
+    tooltip,
+)
 from pendant.gui.desk import OPERATOR, Desk
 from pendant.gui.form import Form
 from pendant.gui.gauge import Gauge
@@ -45,7 +56,7 @@ class JogPanel(Panel):
         self._axes.setSpacing(6)
         self._readout.setHorizontalSpacing(8)
         self._readout.setVerticalSpacing(0)
-        self._readout_heading, self._gripper = heading(""), Line("muted")
+        self._readout_heading, self._gripper = heading(""), Caption("muted")
         self.hint = label(look="muted", wrap=True)
         self.guide = self.guard(button("Hand guide", self._guide), HandGuide)
         self.guide.setCheckable(True)

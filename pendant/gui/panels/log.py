@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from pendant.controller.events import Entry
 from pendant.gui import icons, wording
-from pendant.gui.controls import Choice, column, row, text_field
+from pendant.gui.controls import Dropdown, column, row, text_field
 from pendant.gui.desk import Desk
 from pendant.gui.listing import Item, Listing
 from pendant.gui.panel import Panel
@@ -19,7 +19,7 @@ class LogPanel(Panel):
 
     def __init__(self, desk: Desk) -> None:
         super().__init__(desk)
-        self.search, self.level = text_field("Search the log"), Choice("Which entries", _LEVELS)
+        self.search, self.level = text_field("Search the log"), Dropdown("Which entries", _LEVELS)
         self.listing = Listing(self._describe, "Nothing to show.", height=26, lines=6)
         self.listing.chosen.connect(self._visit)
         self.setLayout(column(row(self.search, self.level), self.listing, margin=8))

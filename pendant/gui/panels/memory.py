@@ -8,7 +8,7 @@ from itertools import count
 from pendant.controller.commands import Why
 from pendant.controller.events import Fact, Marks
 from pendant.controller.mirror import Mirror
-from pendant.gui.controls import Choice, column, label, row, text_field
+from pendant.gui.controls import Dropdown, column, label, row, text_field
 from pendant.gui.desk import Desk
 from pendant.gui.listing import Item, Listing
 from pendant.gui.panel import Panel
@@ -30,7 +30,7 @@ class MemoryPanel(Panel):
     def __init__(self, desk: Desk) -> None:
         super().__init__(desk)
         self.search, self._count = text_field("Search facts"), label(look="muted")
-        self.order = Choice("Order", ["Newest", "By name"])
+        self.order = Dropdown("Order", ["Newest", "By name"])
         self.search.textChanged.connect(self._reread)
         self.order.activated.connect(self._reread)
         self.listing = Listing(self._describe, "No facts.", height=26, lines=1)

@@ -1,7 +1,7 @@
 """The order box: type what is wanted, see the plan, and then press Start."""
 
-from pendant.controller.events import Status
-from pendant.controller.orders import DropOrder, GiveOrder, Ordered
+from pendant.controller.commands import DropOrder, GiveOrder
+from pendant.controller.events import Ordered, Status
 from pendant.gui.controls import Chip, button, column, label, row, text_field
 from pendant.gui.desk import Desk
 from pendant.gui.listing import Listing, numbered

@@ -13,7 +13,7 @@ from pendant.controller.messages import Command
 from pendant.gui import wording
 from pendant.gui.controls import Chip, button, column, row, text_field
 from pendant.gui.desk import OPERATOR, Desk
-from pendant.gui.form import Form, Three, Unfinished, filled
+from pendant.gui.form import Form, TripleField, Unfinished, filled
 from pendant.gui.hold import HoldButton, Press
 from pendant.gui.listing import Item, Listing
 from pendant.gui.panel import Panel
@@ -119,7 +119,10 @@ class PlacesPanel(Panel):
         Form(self, f"Rename {place.name}", warning, {"Name": name}, {"Rename": rename})
 
     def _edit(self, place: Place) -> None:
-        xyz, rpy = Three(("X", "Y", "Z"), place.xyz, 1000), Three(("Rx", "Ry", "Rz"), place.rpy, 180 / math.pi)
+        xyz, rpy = (
+            TripleField(("X", "Y", "Z"), place.xyz, 1000),
+            TripleField(("Rx", "Ry", "Rz"), place.rpy, 180 / math.pi),
+        )
 
         def save() -> None:
             self.desk.send(EditPlace(place.name, xyz.value(), None if rpy.value() == place.rpy else rpy.value()))

@@ -2,7 +2,7 @@
 
 from pendant.controller.events import Curves, Loaded
 from pendant.gui.chart import Chart
-from pendant.gui.controls import Choice, button, column, label, row, text_field
+from pendant.gui.controls import Dropdown, button, column, label, row, text_field
 from pendant.gui.desk import Desk
 from pendant.gui.form import Form
 from pendant.gui.listing import Item, Listing
@@ -20,7 +20,7 @@ class PlotsPanel(Panel):
         self.chart = Chart()
         self._plots: list[tuple[str, ...]] | None = None  # None is the picked arm's joints.
         self._asked: list[tuple[str, ...]] = []
-        self.across = Choice("Plot against")
+        self.across = Dropdown("Plot against")
         self.across.activated.connect(lambda: self._choose(self._names()))
         head = row(button("Choose…", self._offer), label("against", "muted"), self.across, gap=8)
         head.setStretch(2, 1)

@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QPushButton, QWidget
 from pendant.controller.commands import Answer
 from pendant.controller.events import Question
 from pendant.gui.banner import Banner
-from pendant.gui.controls import Choice, button, column, text_field
+from pendant.gui.controls import Dropdown, button, column, text_field
 from pendant.gui.desk import Desk
 from pendant.gui.panel import Panel
 
@@ -41,7 +41,7 @@ class QuestionPanel(Panel):
         elif sum(len(choice) + 4 for choice in question.choices) <= _BUTTONS_FIT:
             controls = [button(choice, partial(answer, choice)) for choice in question.choices]
         else:
-            listed = Choice("Your answer", question.choices)
+            listed = Dropdown("Your answer", question.choices)
             listed.setMinimumWidth(320)
             controls = [listed, button("Answer", lambda: answer(listed.currentText()), "primary")]
         for control in controls:

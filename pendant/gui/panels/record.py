@@ -4,7 +4,7 @@ from typing import Literal
 
 from pendant.controller.commands import MoveStep, RecordStep, SaveRoutine
 from pendant.controller.events import Routine, Scenery
-from pendant.gui.controls import Choice, NumberField, button, column, row
+from pendant.gui.controls import Dropdown, NumberField, button, column, row
 from pendant.gui.desk import OPERATOR, Desk
 from pendant.gui.form import Form, Unfinished, ask_where_to_save, number_in
 from pendant.gui.listing import Listing, numbered
@@ -23,7 +23,7 @@ class RecordPanel(Panel):
     def __init__(self, desk: Desk) -> None:
         super().__init__(desk)
         self.listing = Listing(numbered, "No steps yet. Jog the tool, and add a move, a grip or a release.")
-        self.target = Choice("Where to move")
+        self.target = Dropdown("Where to move")
         moves = row(
             self.guard(button("Move to", lambda: self._move("move"), tip="By the quickest way"), RecordStep),
             self.guard(button("Line to", lambda: self._move("line"), tip="In a straight line"), RecordStep),

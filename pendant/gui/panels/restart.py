@@ -2,7 +2,8 @@
 
 from functools import partial
 
-from pendant.controller.working import KeepIt, Locate, Restart, StartAfresh
+from pendant.controller.commands import KeepIt, Locate, StartAfresh
+from pendant.controller.events import Restart
 from pendant.gui.banner import Banner
 from pendant.gui.controls import button, column
 from pendant.gui.desk import Desk

@@ -3,9 +3,9 @@
 from pendant.controller.commands import AddPart, Connect, DeletePart, Home, TouchToolPoint
 from pendant.controller.events import Arms, Scenery, Status, Teaching
 from pendant.gui import wording
-from pendant.gui.controls import Choice, Segments, button, column, heading, label, row, text_field
+from pendant.gui.controls import Dropdown, Segments, button, column, heading, label, row, text_field
 from pendant.gui.desk import OPERATOR, Desk
-from pendant.gui.form import Form, Three, Unfinished, filled
+from pendant.gui.form import Form, TripleField, Unfinished, filled
 from pendant.gui.listing import Item, Listing
 from pendant.gui.panel import Panel
 from pendant.gui.undoing import undo_buttons
@@ -51,10 +51,10 @@ class SetupPanel(Panel):
 
     def _add(self) -> None:
         scenery = self.state[Scenery]
-        name, size = text_field("Name"), Three(("Length", "Width", "Height"), (0.04, 0.04, 0.04), 1000)
+        name, size = text_field("Name"), TripleField(("Length", "Width", "Height"), (0.04, 0.04, 0.04), 1000)
         shape = Segments({each.capitalize(): each for each in ("brick", "prism", "cylinder")})
-        colour = Choice("Colour", _COLOURS)
-        support = Choice("On", [_BELOW_TOOL, *(place.name for place in scenery.places), *scenery.parts])
+        colour = Dropdown("Colour", _COLOURS)
+        support = Dropdown("On", [_BELOW_TOOL, *(place.name for place in scenery.places), *scenery.parts])
 
         def add() -> None:
             if min(size.value()) <= 0:

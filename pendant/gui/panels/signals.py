@@ -2,7 +2,8 @@
 
 from functools import partial
 
-from pendant.controller.working import ForceSignal, SetSignal, SignalInfo, Signals
+from pendant.controller.commands import ForceSignal, SetSignal
+from pendant.controller.events import SignalInfo, Signals
 from pendant.gui.controls import button, column, row
 from pendant.gui.desk import Desk
 from pendant.gui.listing import Item, Listing

@@ -9,7 +9,7 @@ from fpl.files import read_text
 from pendant.controller.commands import Reload, SetBreakpoint
 from pendant.controller.events import Breakpoint, Debugging, Loaded, Structures, Tables
 from pendant.gui import wording
-from pendant.gui.controls import Chip, Line, button, column, row
+from pendant.gui.controls import Caption, Chip, button, column, row
 from pendant.gui.desk import PROGRAMMER, Desk
 from pendant.gui.editor import Editor
 from pendant.gui.form import Form
@@ -25,7 +25,7 @@ class SourcePanel(Panel):
 
     def __init__(self, desk: Desk) -> None:
         super().__init__(desk)
-        self.editor, self.name, self.mistake = Editor(), Line("strong"), Chip(wrap=True)
+        self.editor, self.name, self.mistake = Editor(), Caption("strong"), Chip(wrap=True)
         self.editor.margin_clicked.connect(self._toggle_breakpoint)
         self.file = ""
         self._saved = self._sent = ""

@@ -4,8 +4,8 @@ from PySide6.QtCore import QPoint
 from PySide6.QtWidgets import QWidget
 
 from pendant.controller.commands import Open, SetBreakpoint, Why
-from pendant.controller.events import Breakpoint, Debugging, Frame, Loaded, Structures, Table, Tables
-from pendant.gui.controls import STRETCH, Chip, Line, box, button, column, label, row, scrolling
+from pendant.controller.events import Breakpoint, CallFrame, Debugging, Loaded, Structures, Table, Tables
+from pendant.gui.controls import STRETCH, Caption, Chip, box, button, column, label, row, scrolling
 from pendant.gui.desk import PROGRAMMER, Desk
 from pendant.gui.opening import ask_what_to_open
 from pendant.gui.panel import Panel
@@ -22,7 +22,7 @@ class CallView(QWidget):
     def __init__(self, desk: Desk, index: int) -> None:
         super().__init__()
         self._desk, self._index = desk, index
-        self.heading, self.standing = Line("strong"), Chip()
+        self.heading, self.standing = Caption("strong"), Chip()
         self.details = label(look="muted", wrap=True)
         self.view = TableView()
         self.view.piece_clicked.connect(self._ask_why)
@@ -35,7 +35,7 @@ class CallView(QWidget):
         head.setStretch(0, 1)
         self.setLayout(column(head, self.details, self.view, gap=2))
 
-    def show_call(self, frame: Frame, table: Table | None, depth: int, breakpoints: list[Breakpoint]) -> None:
+    def show_call(self, frame: CallFrame, table: Table | None, depth: int, breakpoints: list[Breakpoint]) -> None:
         self.setContentsMargins(min(depth, _DEEPEST) * _INDENT, 0, 0, 0)
         self.heading.say(f"↳ {frame.call}" if depth else frame.call)
         bindings = ",  ".join(f"{name} = {value}" for name, value in frame.bindings.items())

@@ -7,7 +7,7 @@ from PySide6.QtCore import QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QMouseEvent, QPainter, QPaintEvent, QPen, QResizeEvent
 from PySide6.QtWidgets import QWidget
 
-from pendant.controller.events import Frame, Table
+from pendant.controller.events import CallFrame, Table
 from pendant.gui import icons, theme
 from pendant.gui.triangle.layout import GUTTER, Drawing, Piece, lay_out
 from pendant.gui.wrapping import draw_lines
@@ -20,12 +20,12 @@ class TableView(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.table: Table | None = None
-        self.frame = Frame("", "")
+        self.frame = CallFrame("", "")
         self.drawing = Drawing()
         self._breaks: Collection[int] = ()
         self.setMouseTracking(True)
 
-    def show_table(self, table: Table, frame: Frame, breaks: Collection[int]) -> None:
+    def show_table(self, table: Table, frame: CallFrame, breaks: Collection[int]) -> None:
         """`breaks` are the rows that have a breakpoint."""
         if (table, frame, breaks) != (self.table, self.frame, self._breaks):
             same, self.table, self.frame, self._breaks = table == self.table, table, frame, breaks

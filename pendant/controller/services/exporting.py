@@ -5,13 +5,14 @@ from pathlib import Path
 from fpl.errors import FplError, Site
 from fpl.files import read_text
 from pendant.controller import needs
+from pendant.controller.commands import Export
 from pendant.controller.errand import Errand, Outcome
-from pendant.controller.exports import Export, Exported
-from pendant.controller.job import Job, handles
+from pendant.controller.events import Exported
+from pendant.controller.service import Service, handles
 from pendant.controller.station import Station
 
 
-class Exporting(Job):
+class Exporting(Service):
     def __init__(self, station: Station) -> None:
         super().__init__(station)
         self._errand = Errand(station)

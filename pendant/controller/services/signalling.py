@@ -1,14 +1,15 @@
 """Shows the cell's signals, sets its outputs, and forces them in simulation."""
 
 from pendant.controller import needs
-from pendant.controller.job import Job, handles
-from pendant.controller.working import ForceSignal, SetSignal, SignalInfo, Signals
+from pendant.controller.commands import ForceSignal, SetSignal
+from pendant.controller.events import SignalInfo, Signals
+from pendant.controller.service import Service, handles
 from robots.layout import SignalSpec
 
 _WORDS = {True: "on", False: "off"}
 
 
-class Signalling(Job):
+class Signalling(Service):
     @handles(SetSignal, needs.connected, needs.unlatched, needs.manual, needs.not_running)
     def set_signal(self, command: SetSignal) -> None:
         async def switch() -> None:

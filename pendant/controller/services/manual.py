@@ -10,8 +10,8 @@ from fpl.tables.operator import Question
 from pendant.controller import needs
 from pendant.controller.commands import Axes, GoTo, Grip, HandGuide, Home, Jog, JogStep, PickArm, PreviewPath, Release
 from pendant.controller.events import Preview
-from pendant.controller.job import Job, handles
-from pendant.controller.safety import Hold
+from pendant.controller.safety import Lease
+from pendant.controller.service import Service, handles
 from pendant.controller.station import Station
 from robots.arm import Arm
 from robots.motion import jogging
@@ -23,7 +23,7 @@ LONGEST_SLIDE, LONGEST_TURN = 0.1, math.radians(30)  # A step goes on without a 
 RENEWAL = 0.02
 
 
-class Manual(Job):
+class Manual(Service):
     def __init__(self, station: Station) -> None:
         super().__init__(station)
         self._previewed: tuple[str | None, object] = None, None
@@ -59,14 +59,14 @@ class Manual(Job):
 
     @handles(Jog, *needs.TO_MOVE)
     def jog(self, command: Jog) -> None:
-        arm, hold = self.station.arm, self.station.hold
+        arm, lease = self.station.arm, self.station.lease
         if not abs(command.rate) <= 1:
             raise FplError(f"a jog's rate runs from -1 to 1, and cannot be {command.rate:g}.")
         velocity = _along(arm, command.frame, command.axis, command.rate * JOG_SLIDE, command.rate * JOG_TURN)
         axes = self._axes(command.frame)
 
         async def jog() -> None:
-            async with self._while_held(arm, hold) as held:
+            async with self._while_held(arm, lease) as held:
                 while left := held.left:
                     arm.jog(velocity, axes, lease=left)
                     await asyncio.sleep(RENEWAL)
@@ -105,10 +105,10 @@ class Manual(Job):
 
     @handles(GoTo, *needs.TO_MOVE)
     def go_to(self, command: GoTo) -> None:
-        arm, hold = self.station.arm, self.station.hold
+        arm, lease = self.station.arm, self.station.lease
 
         async def go() -> None:
-            async with self._while_held(arm, hold) as held:
+            async with self._while_held(arm, lease) as held:
                 moves = self._plan(command.place)
                 await asyncio.sleep(RENEWAL)  # The path is sent before the arm sets off.
                 for move in moves:
@@ -160,20 +160,20 @@ class Manual(Job):
         return moves
 
     @contextlib.asynccontextmanager
-    async def _while_held(self, arm: Arm, hold: Hold | None) -> AsyncIterator[Hold]:
+    async def _while_held(self, arm: Arm, lease: Lease | None) -> AsyncIterator[Lease]:
         """Until the block ends, letting go of the button stops the arm. It ends with the arm at rest."""
-        assert hold
-        hold.arm = arm
+        assert lease
+        lease.arm = arm
         try:
-            yield hold
+            yield lease
         except FplError:
-            if hold.left:  # Otherwise it is only the arm saying that it was stopped.
+            if lease.left:  # Otherwise it is only the arm saying that it was stopped.
                 raise
         finally:
-            if hold.lapsed:
+            if lease.lapsed:
                 self.station.outlet.log("warning", "operator", "The window fell silent, so the arm stopped.")
-            hold.end()
-            hold.arm = None
+            lease.end()
+            lease.arm = None
             await arm.rest()
 
 

@@ -11,11 +11,12 @@ from fpl.files import write_atomically
 from fpl.logic.structure import show
 from fpl.tables.calls import routines_in
 from pendant.controller import needs
+from pendant.controller.blame import wording
 from pendant.controller.commands import Reload
-from pendant.controller.events import Loaded, wording
-from pendant.controller.job import Job, handles
+from pendant.controller.events import Loaded
 from pendant.controller.outlet import Outlet
 from pendant.controller.program import load_program
+from pendant.controller.service import Service, handles
 
 
 @contextlib.contextmanager
@@ -27,7 +28,7 @@ def showing_mistakes(outlet: Outlet) -> Iterator[None]:
         raise
 
 
-class Loading(Job):
+class Loading(Service):
     def loaded(self) -> None:
         program, loaded = self.station.program, Loaded(cell=str(self.station.cell.layout.path or ""))
         if program:

@@ -7,19 +7,11 @@ import numpy as np
 
 from fpl.errors import FplError, suggest
 from pendant.controller import needs
-from pendant.controller.job import Job, handles
+from pendant.controller.commands import BeginFrame, BeginGrid, DeleteFrame, GiveUpTouching, PickFrame, Touch
+from pendant.controller.events import Frames, GridInfo
+from pendant.controller.service import Service, handles
 from pendant.controller.station import Station
 from pendant.controller.touches import in_frame, place_here
-from pendant.controller.working import (
-    BeginFrame,
-    BeginGrid,
-    DeleteFrame,
-    Frames,
-    GiveUpTouching,
-    GridInfo,
-    PickFrame,
-    Touch,
-)
 
 _FRAME_POINTS = {
     "origin_mm": "the origin",
@@ -29,7 +21,7 @@ _FRAME_POINTS = {
 _GRID_POINTS = ("the first slot", "the slot in the opposite corner of the same layer")
 
 
-class Framing(Job):
+class FrameTeacher(Service):
     def __init__(self, station: Station) -> None:
         super().__init__(station)
         self._teaching: BeginFrame | BeginGrid | None = None

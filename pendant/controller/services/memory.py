@@ -10,7 +10,7 @@ from fpl.logic.codec import encode
 from fpl.logic.structure import key_of, show
 from fpl.logic.terms import Compound
 from pendant.controller.events import Curves, Fact, Facts, Fluents, Marks
-from pendant.controller.job import Job
+from pendant.controller.service import Service
 from pendant.controller.station import Station
 from robots.pose import Pose
 
@@ -20,7 +20,7 @@ LONGEST_VECTOR = 12
 _IDS = itertools.count(1)
 
 
-class MemoryReport(Job):
+class MemoryReport(Service):
     def __init__(self, station: Station) -> None:
         super().__init__(station)
         self._ids: dict[Hashable, int] = {}

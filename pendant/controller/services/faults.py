@@ -12,7 +12,7 @@ from fpl.tables.watching import Moment
 from pendant.controller import needs, vocabulary
 from pendant.controller.commands import DragPart, DropPart, SetFault
 from pendant.controller.events import Fault, Faults, Triple
-from pendant.controller.job import Job, handles
+from pendant.controller.service import Service, handles
 from pendant.controller.station import Station
 from pendant.controller.touches import floor_under
 from robots.parts.blocks import block, levelled
@@ -23,7 +23,7 @@ _HOVER = 0.005
 _FARTHEST = 10.0
 
 
-class FaultInjection(Job):
+class FaultInjection(Service):
     """A fault lasts until it is taken off, or the program is loaded again."""
 
     def __init__(self, station: Station) -> None:

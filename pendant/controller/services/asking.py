@@ -20,9 +20,9 @@ from pendant.controller import hindsight, vocabulary
 from pendant.controller.blame import blame
 from pendant.controller.commands import Prove, Query, Why
 from pendant.controller.events import Answers, Explanation, Proof, ProofStep, Reason, Structures, Tables
-from pendant.controller.job import Job, handles
 from pendant.controller.messages import State
 from pendant.controller.reasons import reason_for
+from pendant.controller.service import Service, handles
 from pendant.controller.station import Station
 
 S = TypeVar("S", bound=State)
@@ -36,7 +36,7 @@ class _EnoughError(Exception):
     """Ends a search that has been traced for long enough."""
 
 
-class Asking(Job):
+class Asking(Service):
     def __init__(self, station: Station) -> None:
         super().__init__(station)
         self._latest: dict[type[State], object] = {}

@@ -9,7 +9,7 @@ from pendant.controller import needs
 from pendant.controller.blame import is_users
 from pendant.controller.commands import Answer, Pause, Resume, SetMode, SetSpeed, Start
 from pendant.controller.events import Level, Question
-from pendant.controller.job import Job, handles
+from pendant.controller.service import Service, handles
 
 SLOWEST = 0.01
 
@@ -23,7 +23,7 @@ _LEVELS: dict[str, Level] = {
 }
 
 
-class Running(Job):
+class Running(Service):
     @handles(Start, needs.no_run, *needs.TO_RUN)
     def start(self, _: Start) -> None:
         self.station.start()

@@ -7,8 +7,8 @@ from fpl.logic.queries import prepare
 from fpl.logic.structure import key_of
 from fpl.tables import views
 from pendant.controller.events import Reason, Reasons, Tables
-from pendant.controller.job import Job
 from pendant.controller.reasons import reason_for
+from pendant.controller.service import Service
 from pendant.controller.station import Station
 
 PERIOD = 1.0
@@ -17,7 +17,7 @@ AT_ONCE = 20
 LINES = 30
 
 
-class ReasonReport(Job):
+class ReasonReport(Service):
     """False formulas come first. One that calls Python is left out: nobody has asked for it to be called again."""
 
     def __init__(self, station: Station) -> None:

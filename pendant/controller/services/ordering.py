@@ -10,11 +10,11 @@ from fpl.planning.effort import within
 from fpl.planning.plans import TIMEOUT
 from fpl.tables.calls import brief
 from pendant.controller import needs
-from pendant.controller.blame import blame
-from pendant.controller.events import wording
-from pendant.controller.job import Job, handles
-from pendant.controller.orders import DropOrder, GiveOrder, Ordered
+from pendant.controller.blame import blame, wording
+from pendant.controller.commands import DropOrder, GiveOrder
+from pendant.controller.events import Ordered
 from pendant.controller.program import Program
+from pendant.controller.service import Service, handles
 from pendant.controller.station import Station
 from robots.orders.foreman import Foreman
 from robots.orders.listening import Listener, explained
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from robots.orders.assignment import Assignment
 
 
-class Ordering(Job):
+class Ordering(Service):
     def __init__(self, station: Station) -> None:
         super().__init__(station)
         self._library = Library()

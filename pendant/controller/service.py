@@ -1,4 +1,4 @@
-"""A job is one area of the controller's work: the commands that it handles and the states that it reports."""
+"""A service is one area of the controller's work: the commands that it handles and the states that it reports."""
 
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
@@ -26,7 +26,7 @@ def handles(command: type[Command], *needs: Need) -> Callable[[F], F]:
     return mark
 
 
-class Job:
+class Service:
     """Made afresh for each cell that is opened. All of its methods run on the main thread, between ticks."""
 
     def __init__(self, station: Station) -> None:

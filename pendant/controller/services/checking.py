@@ -10,12 +10,12 @@ from pendant.controller import needs
 from pendant.controller.commands import Check, PlayStory
 from pendant.controller.errand import Errand, Outcome
 from pendant.controller.events import Finding, Findings
-from pendant.controller.job import Job, handles
+from pendant.controller.service import Service, handles
 from pendant.controller.station import Station
 from robots.skills import disturbances  # noqa: F401  # A story names these, and only a loaded one can be played.
 
 
-class Checking(Job):
+class Checking(Service):
     def __init__(self, station: Station) -> None:
         super().__init__(station)
         self._errand = Errand(station)

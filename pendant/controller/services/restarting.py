@@ -2,12 +2,13 @@
 
 from fpl.tables.executive import Executive
 from pendant.controller import needs
-from pendant.controller.job import Job, handles
+from pendant.controller.commands import KeepIt, Locate, StartAfresh
+from pendant.controller.events import Restart
+from pendant.controller.service import Service, handles
 from pendant.controller.station import Station
-from pendant.controller.working import KeepIt, Locate, Restart, StartAfresh
 
 
-class Restarting(Job):
+class Restarting(Service):
     def __init__(self, station: Station) -> None:
         super().__init__(station)
         self._summary = station.cell.kept.summary

@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from pendant.controller.events import ArmInfo, ArmKind, ArmPose, Arms, Joint, Place, Poses, Scenery, Shape
-from pendant.controller.job import Job
+from pendant.controller.service import Service
 from pendant.controller.station import Station
 from robots.arm import Arm
 from robots.motion import drawing
 from robots.pose import Vector
 
 
-class CellReport(Job):
+class CellReport(Service):
     def __init__(self, station: Station) -> None:
         super().__init__(station)
         self._drawn: object = None

@@ -12,9 +12,9 @@ from fpl.errors import FplError, Site, suggest
 from fpl.files import write_atomically
 from pendant.controller import commands, needs
 from pendant.controller.events import Routine, Teaching
-from pendant.controller.job import Job, handles
 from pendant.controller.program import load_program
 from pendant.controller.routine import Taught, load_draft, program_text, save_draft
+from pendant.controller.service import Service, handles
 from pendant.controller.station import Station
 from pendant.controller.touches import TOUCHES, degrees, floor_under, in_frame, millimetres, place_here, tool_tip
 from robots.cellfile.edit import CellFile
@@ -30,7 +30,7 @@ class _Edit(NamedTuple):
     after: list[Taught]
 
 
-class Teacher(Job):
+class Teacher(Service):
     def __init__(self, station: Station) -> None:
         super().__init__(station)
         self._path = station.cell.layout.path or Path()

@@ -16,8 +16,8 @@ from fpl.tables.executive import Executive
 from fpl.tables.nodes import Node
 from fpl.tables.tree import Tree
 from pendant.controller.blame import is_users
-from pendant.controller.events import Formula, Frame, Row, Structures, Table, Tables
-from pendant.controller.job import Job
+from pendant.controller.events import CallFrame, Formula, Row, Structures, Table, Tables
+from pendant.controller.service import Service
 from pendant.controller.station import Station
 from robots.skills.facts import default_devices
 
@@ -25,7 +25,7 @@ REFRESH = 0.1  # Between events, the truth of formulas is looked at this often.
 _KINDS: dict[str, Any] = {"triangle": "table", "rules": "reactive"}
 
 
-class TableReport(Job):
+class TableReport(Service):
     def __init__(self, station: Station) -> None:
         super().__init__(station)
         self._own: dict[str, Table] = {}
@@ -74,7 +74,9 @@ class TableReport(Job):
         table = self._own.get(key)
         truth: list[bool | None] = [None] * len(table.formulas) if table else []
         self.station.viewed = None
-        self.publish(Tables([Frame(brief(program.goal), table.kind if table else "action", None, key, None, truth)]))
+        self.publish(
+            Tables([CallFrame(brief(program.goal), table.kind if table else "action", None, key, None, truth)])
+        )
 
     def _show(self, run: Executive | Tree) -> None:
         self.station.viewed = run
@@ -132,8 +134,8 @@ def _table(structure: dict[str, Any]) -> Table:
     return Table(structure["name"], _KINDS.get(structure["kind"], structure["kind"]), lines, formulas, _site(structure))
 
 
-def _frame(node: dict[str, Any], parent: int | None) -> Frame:
-    return Frame(
+def _frame(node: dict[str, Any], parent: int | None) -> CallFrame:
+    return CallFrame(
         call=node["call"],
         kind=_KINDS.get(node["kind"], node["kind"]),
         parent=parent,

@@ -17,14 +17,14 @@ from pendant.controller import needs, vocabulary
 from pendant.controller.blame import blame
 from pendant.controller.commands import SetBreakpoint, Step
 from pendant.controller.events import Breakpoint, Debugging, Structures, Table
-from pendant.controller.job import Job, handles
+from pendant.controller.service import Service, handles
 from pendant.controller.station import Station
 
 Trigger = Callable[[Moment | None], str | None]
 """Gives the reason to break at this moment, or, for None, between two ticks."""
 
 
-class Debugger(Job):
+class Debugger(Service):
     def __init__(self, station: Station) -> None:
         super().__init__(station)
         # Those of the cell before are taken up as the program loads.

@@ -1,0 +1,94 @@
+"""The run, its log, and what it wants of the operator."""
+
+from typing import Literal
+
+from attrs import Factory, frozen
+
+from fpl.errors import Site
+from pendant.controller.messages import Event, State
+
+Mode = Literal["manual", "automatic"]
+Level = Literal["debug", "info", "warning", "error"]
+
+
+@frozen
+class Status(State):
+    """`status` is `idle`, one of a run's statuses, or `lost` once the controller has gone."""
+
+    status: str = "idle"
+    reason: str = ""
+    mode: Mode = "manual"
+    speed: float = 1.0
+    latched: bool = False
+    arm: str = ""
+    activity: str = ""
+    """What the operator has the arm doing, such as "jogging" or "homing"."""
+    recording: str = ""
+    """The file of the latest run."""
+    refusals: dict[str, str] = Factory(dict)
+    """Why not, by the name of each command that would be refused now."""
+
+
+@frozen
+class Entry(Event):
+    """A line of the log. `kind` is an executive's event's, or `operator`, `refused`, `stop`, `break` or `fault`."""
+
+    time: float
+    level: Level
+    kind: str
+    text: str
+    site: Site | None = None
+
+    def __str__(self) -> str:
+        where = f" ({self.site})" if self.site and self.level in ("warning", "error") else ""
+        first, newline, rest = self.text.partition("\n")
+        return f"{self.time:8.2f}  {first}{where}{newline}{rest}"
+
+
+@frozen
+class Loaded(State):
+    """The open program and cell. `mistake` is why the latest attempt to load failed."""
+
+    program: str = ""
+    goal: str = ""
+    cell: str = ""
+    source: str = ""
+    actions: list[str] = Factory(list)
+    sensors: list[str] = Factory(list)
+    plots: list[list[str]] = Factory(list)
+    """The plots that the program asks for: one series against time, or the second against the first."""
+    mistake: str = ""
+    mistake_site: Site | None = None
+
+
+@frozen
+class Question(State):
+    """What the program asks the operator. Number 0 is no question."""
+
+    number: int = 0
+    text: str = ""
+    choices: list[str] | None = None
+
+
+@frozen
+class Restart(State):
+    """What was kept, and the first question that is still open."""
+
+    summary: str = ""
+    part: str = ""
+    question: str = ""
+    choices: list[str] = Factory(list)
+
+
+@frozen
+class Ordered(State):
+    """While there is a `goal`, Start carries out these steps in place of the program."""
+
+    title: str = ""
+    goal: list[str] = Factory(list)
+    steps: list[str] = Factory(list)
+    busy: bool = False
+    question: str = ""
+    problem: str = ""
+    notes: list[str] = Factory(list)
+    warning: str = ""
