@@ -17,6 +17,8 @@ from fpl.logic.memory import Memory
 from fpl.logic.structure import ATOMS, key_of
 from fpl.logic.terms import EQUAL, Term, make
 
+MOST_SAMPLES = 20_000_000  # In one trace, over all its columns.
+
 
 class Agent:
     """Fluents on a robot: call `step` with each reading. They may read the facts of `memory`, and draw from `seed`."""
@@ -95,6 +97,7 @@ def simulate(
     stepper.memory.context["fluents"] = stepper
     watched = _Watched(stepper, fluents)
     stepper.require({})
+    _require_room(until / dt, len(watched.keys))
     times = [float(k * dt) for k in range(math.floor(until / dt * (1 + 1e-15) + TOLERANCE) + 1)]
     columns: dict[str, list[Any]] = {name: [] for name in watched.keys}
     if "time" in columns:
@@ -106,8 +109,17 @@ def simulate(
             record(values[key])
         if watched.families:
             for name, value in watched.instances(values).items():
-                (columns.get(name) or columns.setdefault(name, [None] * len(times)))[index] = value
+                if name not in columns:
+                    _require_room(until / dt, len(columns) + 1)
+                    columns[name] = [None] * len(times)
+                columns[name][index] = value
     return Trace({"time": times, **columns}, watched.names)
+
+
+def _require_room(steps: float, fluents: int) -> None:
+    if steps * (fluents + 1) > MOST_SAMPLES:
+        message = f"a trace holds at most {MOST_SAMPLES:,} samples, and this has {steps:.3g} in each column."
+        raise FplError(message, call_site(), "Use a longer dt, trace fewer fluents, or step an Agent yourself.")
 
 
 def _seconds(what: str, value: Any) -> float:

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import itertools
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import Any, Literal
@@ -27,9 +28,10 @@ def cases_for(value: Any, site: Site, conditions: tuple[Any, ...] = ()) -> Itera
     if isinstance(value, goals.Case):
         yield from cases_for(value.then, site, conditions + value.conditions)
     elif isinstance(value, Compound) and value.symbol is OR and isinstance(value.args[0], goals.Case):
-        first, *rest = value.args
-        yield from cases_for(first, site, conditions)
-        yield from cases_for(make(OR, tuple(rest)) if rest[1:] else rest[0], site, conditions)
+        cases = tuple(itertools.takewhile(lambda each: isinstance(each, goals.Case), value.args))
+        rest = value.args[len(cases) :]
+        for each in (*cases, make(OR, rest)) if rest[1:] else value.args:
+            yield from cases_for(each, site, conditions)
     else:
         if type(value) is dict and not is_data(items := tuple(value.items())):
             value = _DICT(items)

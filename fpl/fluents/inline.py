@@ -17,6 +17,7 @@ from fpl.logic.structure import ATOMS, identical, is_ground
 from fpl.logic.terms import ARITHMETIC, Operation, Var, make
 
 ROLE = "a fluent"
+DEEPEST = 20  # Python compiles brackets only 200 deep.
 Scope = dict[Var, str | None]  # The code for each variable's value; None for one that only some paths bind.
 
 
@@ -31,6 +32,7 @@ class Inliner:
         self.namespace: dict[str, Any] = {"ATOMS": ATOMS, "identical": identical}
         self._names: dict[int, str] = {}
         self._locals = itertools.count()
+        self._depth = 0
 
     def name(self, value: Any) -> str:
         name = self._names.setdefault(id(value), f"c{len(self._names)}")
@@ -59,7 +61,13 @@ class Inliner:
             )
 
     def _body(self, body: Body, scope: Scope) -> str:
-        return " and ".join(filter(None, [self._step(step, scope) for step in body])) or "True"
+        self._depth += 1
+        try:
+            if self._depth > DEEPEST:
+                raise _Declined
+            return " and ".join(filter(None, [self._step(step, scope) for step in body])) or "True"
+        finally:
+            self._depth -= 1
 
     def _step(self, step: Instruction, scope: Scope) -> str:
         match step:
@@ -134,11 +142,13 @@ class Inliner:
         holds = Prepared([make(symbol, tuple(inputs))], inputs, (), site, ROLE).holds
         return f"{self.name(holds)}({', '.join(['memory', *texts])})"
 
-    def _pattern(self, pattern: Any, scope: Scope) -> str:
+    def _pattern(self, pattern: Any, scope: Scope, depth: int = 0) -> str:
+        if depth > DEEPEST:
+            raise _Declined
         if type(pattern) is Var and (local := scope.get(pattern)):
             return local
         if type(pattern) in (tuple, list):
-            parts = "".join(f"{self._pattern(each, scope)}, " for each in pattern)
+            parts = "".join(f"{self._pattern(each, scope, depth + 1)}, " for each in pattern)
             return f"({parts})" if type(pattern) is tuple else f"[{parts}]"
         if is_ground(pattern):
             return self.name(pattern)

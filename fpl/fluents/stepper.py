@@ -1,6 +1,7 @@
 """Steps a network of fluents through time. Agents, simulations and runs all stand on this."""
 
 import random
+from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
@@ -56,10 +57,11 @@ class Stepper:
         families = [node for node in network.reads if node.parameters]
         wanted = [node for node in families if node.has_history or node.kind == "input" or node in self._listed]
         self._censuses = [Census(node, network) for node in wanted]
+        uses = Counter(node.name for node in self.names)
         for node in network.reads:
             if node.named and node not in self.names:
-                twins = sum(each.name == node.name for each in self.names)
-                self.names[node] = f"{node.name}#{twins + 1}" if twins else node.name
+                uses[node.name] += 1
+                self.names[node] = node.name if uses[node.name] == 1 else f"{node.name}#{uses[node.name]}"
 
     def require(self, inputs: Mapping[FluentNode, Any]) -> None:
         for node in self.inputs:

@@ -28,7 +28,7 @@ from fpl.logic.reach import Reach, reach_of
 from fpl.logic.rules import Clause, Rule
 from fpl.logic.slips import tested_by_python
 from fpl.logic.structure import is_spread, subterms, variables_of
-from fpl.logic.terms import Var
+from fpl.logic.terms import Term, Var
 from fpl.logic.values import unbound
 
 
@@ -105,13 +105,13 @@ def _unbound(body: Body, seen: set[Var]) -> Iterator[FplError]:
             seen.update(occurrences((step,)))
 
 
-def needs(step: Instruction) -> tuple[Iterable[Var], str]:
-    """The variables that must have values when the step is reached, and the name of what needs them."""
+def needs(step: Instruction) -> tuple[Iterable[Var], str | Term]:
+    """The variables that must have values when the step is reached, and what needs them."""
     if isinstance(step, Not):
         return step.shared, "~"
     if isinstance(step, (Evaluate, Update)):
         given = step.args if isinstance(step, Evaluate) else step.fact if step.adds else ()
-        return [each for each in subterms(given, quoted=False) if type(each) is Var], repr(step.written)
+        return [each for each in subterms(given, quoted=False) if type(each) is Var], step.written
     return ([step.goal], "its use as a goal") if isinstance(step, Invoke) else ((), "")
 
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 import base64
 import functools
 import math
+import reprlib
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -19,7 +20,9 @@ from fpl.logic.rules import Predicate, Projection, Relation
 from fpl.logic.structure import is_tuple
 from fpl.logic.terms import External, Method, Symbol, Term, Var, attribute, functor, make, method
 
-DEEPEST = 100
+DEEPEST = 50  # Lists, tuples, dicts and terms within each other.
+_DEEPEST_DATA = 3 * DEEPEST + 10  # A dict takes three levels of JSON, and a term's address a few more.
+_WIDEST_ITEM = 4096  # Bytes for each text of an array, however short the text is.
 
 _ENCODERS: dict[type, tuple[str, Callable[[Any], Any]]] = {}
 _DECODERS: dict[str, Callable[[Any], Any]] = {}
@@ -36,53 +39,60 @@ class Opaque:
 
 
 def register(kind: type, tag: str, to_plain: Callable[[Any], Any], from_plain: Callable[[Any], Any]) -> None:
-    """Lets a class travel. `to_plain` gives anything that can itself be encoded."""
+    """Lets a class travel. `to_plain` gives a scalar, or a list of them."""
     _ENCODERS[kind], _DECODERS[tag] = (tag, to_plain), from_plain
 
 
-def encode(value: Any, strict: bool = False, depth: int = 0) -> Any:
-    """With `strict`, a value that could not be decoded again is an error."""
+def encode(value: Any, strict: bool = False, outer: tuple[int, ...] = ()) -> Any:
+    """With `strict`, a value that could not be decoded again is an error. `outer` has the ids of those around it."""
     kind = type(value)
     if value is None or kind in (str, bool) or (kind is int and value.bit_length() < 4096):
         return value
     if kind is float and math.isfinite(value):
         return value
-    if depth < DEEPEST:
-        if kind is list:
-            return [encode(each, strict, depth + 1) for each in value]
-        if (tagged := _tagged(value)) and not (strict and kind is Opaque):
-            return {tagged[0]: encode(tagged[1], strict, depth + 1)}
-    text = repr(value) if depth < DEEPEST else "..."
+    if kind in _ENCODERS and not (strict and kind is Opaque):
+        tag, to_plain = _ENCODERS[kind]
+        return {tag: encode(to_plain(value), strict)}
+    if kind is list or kind is dict or is_tuple(value) or (isinstance(value, Term) and not isinstance(value, External)):
+        if len(outer) < DEEPEST and id(value) not in outer:
+            return _structure(value, strict, (*outer, id(value)))
+        text, cause = "...", f"A value contains itself or is nested more than {DEEPEST} deep"
+    elif (
+        (numpy := sys.modules.get("numpy")) and isinstance(value, (numpy.ndarray, numpy.generic)) and _fits(value.dtype)
+    ):
+        shape = list(value.shape) if isinstance(value, numpy.ndarray) else None
+        return {"array": [value.dtype.str, shape, encode(value.ravel().tolist())]}
+    else:
+        text = repr(value)
+        cause = f"{text[:80]} is a {kind.__name__}"
     if strict:
-        cause = f"{text} is a {kind.__name__}" if depth < DEEPEST else "A value is nested too deeply"
         raise FplError(f"{cause}, and cannot be kept.", None, "Use scalars, tuples, lists, terms, poses and arrays.")
     return {"repr": text}
 
 
-def _tagged(value: Any) -> tuple[str, Any] | None:
-    if type(value) in _ENCODERS:
-        tag, to_plain = _ENCODERS[type(value)]
-        return tag, to_plain(value)
-    if is_tuple(value):
-        return "tuple", list(value)
-    if isinstance(value, Term) and not isinstance(value, External):
-        return "term", [_address(value._symbol), *value._parts]
-    numpy = sys.modules.get("numpy")
-    if numpy and isinstance(value, (numpy.ndarray, numpy.generic)) and value.dtype.kind in "biufcSU":
-        shape = list(value.shape) if isinstance(value, numpy.ndarray) else None
-        return "array", [value.dtype.str, shape, value.ravel().tolist()]
-    return None
+def _structure(value: Any, strict: bool, outer: tuple[int, ...]) -> Any:
+    if type(value) is dict:
+        return {"dict": [[encode(key, strict, outer), encode(each, strict, outer)] for key, each in value.items()]}
+    if isinstance(value, Term):
+        return {"term": [_address(value._symbol), *[encode(each, strict, outer) for each in value._parts]]}
+    items = [encode(each, strict, outer) for each in value]
+    return items if type(value) is list else {"tuple": items}
+
+
+def _fits(dtype: Any) -> bool:
+    """Whether an array's items are numbers or texts that Python has too."""
+    return dtype.kind in "biufcSU" and dtype.char not in "gG" and dtype.itemsize <= _WIDEST_ITEM
 
 
 def decode(data: Any, depth: int = 0) -> Any:
     if data is None or type(data) in (str, bool, int, float):
         return data
-    if depth > DEEPEST:
+    if depth > _DEEPEST_DATA:
         raise FplError(f"A stored value is nested more than {DEEPEST} deep.")
     if type(data) is list:
         return [decode(each, depth + 1) for each in data]
     if type(data) is not dict or len(data) != 1 or (tag := next(iter(data))) not in _DECODERS:
-        raise FplError(f"{str(data)[:80]} is not a stored value that this version knows.")
+        raise FplError(f"{reprlib.repr(data)} is not a stored value that this version knows.")
     try:
         return _DECODERS[tag](decode(data[tag], depth + 1))
     except (TypeError, ValueError, LookupError, AttributeError, OverflowError) as error:
@@ -143,18 +153,17 @@ def _array(body: list[Any]) -> Any:
     kind, shape, items = body
     # The language does not depend on numpy, but whoever stored an array does.
     numpy = __import__("numpy")
-    if (dtype := numpy.dtype(kind)).kind not in "biufcSU" or dtype.itemsize > 4096:
+    if not _fits(dtype := numpy.dtype(kind)):
         raise ValueError(f"{kind} is not a type of number or text")
     array = numpy.array(items, dtype)
     return array[0] if shape is None else array.reshape(shape)
 
 
-_DECODERS.update(tuple=tuple, term=_term, array=_array)
+_DECODERS.update(tuple=tuple, dict=dict, term=_term, array=_array)
 register(float, "float", repr, float)
 register(int, "int", hex, functools.partial(int, base=16))
 register(complex, "complex", repr, complex)
 register(bytes, "bytes", lambda value: base64.b64encode(value).decode(), base64.b64decode)
-register(dict, "dict", lambda value: [list(each) for each in value.items()], dict)
 register(type(...), "any", lambda value: None, lambda body: ...)
 register(Var, "variable", repr, lambda name: Var(str(name)))
 register(Opaque, "repr", repr, lambda text: Opaque(str(text)))

@@ -101,7 +101,7 @@ class _Explainer(Interpreter):
             )
             if truth and isinstance(step, Call) and getattr(step.symbol, "tabled", False):
                 children = self.proofs.get((step.symbol, canonical(here.terms(step.args))), [])
-            bindings = _snapshot((step.written, patterns_of(step)), here)
+            bindings = _snapshot((_shown(step), patterns_of(step)), here)
             return _Seen(step, bindings, truth, tuple(children), self.note(step, here, truth))
 
         return self.watched(self.guarded(super().step(step, here)), _Progress(is_step=True), seen)

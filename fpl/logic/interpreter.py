@@ -218,7 +218,7 @@ class Interpreter:
         variables, use = needs(step)
         for variable in variables:
             value = values.copied(here.refs[variable])
-            if type(value) is Ref or (use != "~" and type(value) in values.OPEN):
+            if type(value) is Ref or (not isinstance(step, Not) and type(value) in values.OPEN):
                 error = values.unbound(name_of(variable), use)
                 raise FplError(error.message, step.site or error.where, error.remedy)
 

@@ -37,6 +37,10 @@ from fpl.logic.terms import COMPARISONS, Compound, Evaluated, External, Operatio
 __all__ = ["Body", "Call", "Collect", "Cut", "Either", "Evaluate", "If", "Instruction", "Not", "Unify"]
 __all__ += ["occurrences", "patterns_of", "steps_in"]
 
+DEEPEST = 100  # Of goals within goals, and of terms to be evaluated within others.
+DEEPEST_PATTERN = 50  # Of a variable in tuples, lists and functors. Values alone may nest to any depth.
+MOST_CASES = 100  # Each is inside the else of the one before.
+
 LENGTH = Operation("len", len, "len({})")
 TRUTH = Operation("bool", bool, "bool({})")
 
@@ -121,20 +125,30 @@ def _lacks_brackets(term: Any) -> bool:
     return is_bare and not (sign in ("==", "!=") and (type(other) is bool or isinstance(other, Term)))
 
 
+_TOO_DEEP = "Move some of it into a rule or a @function."
 _MISPLACED_STAR = "A * can only end a list.", "Write [first, *rest], join lists with +, or use function(sum)(xs)."
 
 
 class _Normaliser:
     def __init__(self, site: Site | None) -> None:
         self.site = site
+        self.depth = self.cases = 0
 
     def error(self, message: str, remedy: str | None = None) -> FplError:
         return FplError(message, self.site or call_site(), remedy)
 
+    def descend(self) -> None:
+        """Every later stage recurses as this one does, so this limit is theirs too."""
+        if self.depth > DEEPEST:
+            raise self.error(f"This goal or term is nested more than {DEEPEST} deep.", _TOO_DEEP)
+        self.depth += 1
+
     def body(self, goal: Any) -> Body:
+        self.descend()
         steps: list[Instruction] = []
         for each in conjuncts(goal):
             self.goal(each, steps)
+        self.depth -= 1
         return tuple(steps)
 
     def goal(self, goal: Any, steps: list[Instruction]) -> None:
@@ -192,11 +206,16 @@ class _Normaliser:
         def joined() -> Body:
             return branches[0] if len(branches) == 1 else (Either(tuple(reversed(branches)), **origin),)
 
+        outer = self.cases
+        self.cases += sum(isinstance(each, goals.Case) for each in options)
+        if self.cases > MOST_CASES:
+            raise self.error(f"More than {MOST_CASES} cases are joined by |.", "Use facts, or a clause for each.")
         for option in reversed(options):
             if isinstance(option, goals.Case):
                 branches = [(If(self.body(option.conditions), self.body(option.then), joined(), **origin),)]
             else:
                 branches.append(self.body(option))
+        self.cases = outer
         return joined()
 
     def fact(self, fact: Any, steps: list[Instruction]) -> Any:
@@ -221,6 +240,7 @@ class _Normaliser:
     def pattern(self, term: Any, steps: list[Instruction]) -> Any:
         if type(term) in ATOMS or type(term) is Var:
             return term
+        depths: dict[int, int] = {}  # For each structure that holds a variable.
 
         def leaf(each: Any) -> Any:
             if isinstance(each, Evaluated):
@@ -233,7 +253,12 @@ class _Normaliser:
         def join(node: Any, parts: list[Any]) -> Any:
             if any(map(is_spread, parts[:-1] if type(node) is list else parts)):
                 raise self.error(*_MISPLACED_STAR)
-            return rebuilt(node, parts)
+            joined = rebuilt(node, parts)
+            if inner := [depths.get(id(each), 0) for each in parts if type(each) is Var or id(each) in depths]:
+                depths[id(joined)] = depth = max(inner) + 1
+                if depth > DEEPEST_PATTERN:
+                    raise self.error(f"A variable is nested more than {DEEPEST_PATTERN} deep.", _TOO_DEEP)
+            return joined
 
         if is_spread(term):
             raise self.error(*_MISPLACED_STAR)
@@ -241,12 +266,14 @@ class _Normaliser:
 
     def evaluate(self, term: Evaluated, steps: list[Instruction], as_goal: bool = False) -> Var:
         """A long sum nests to the left, so that side is followed by a loop."""
+        self.descend()
         chain = [term]
         while isinstance(chain[-1]._symbol, Operation) and isinstance(chain[-1]._parts[0], Evaluated):
             chain.append(chain[-1]._parts[0])
         done: tuple[Var, ...] = ()
         for each in reversed(chain):
             done = (self.apply(each, (*done, *each._parts[len(done) :]), steps, as_goal and each is term),)
+        self.depth -= 1
         return done[0]
 
     def apply(self, term: Evaluated, parts: tuple[Any, ...], steps: list[Instruction], as_goal: bool) -> Var:

@@ -1,8 +1,11 @@
 """Reads a typed query, such as `on(X, "a"), ~clear(X)`, into goals. The text is parsed, and never run."""
 
 import ast
+import copy
+import math
+import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from fpl.errors import FplError, suggest
@@ -13,12 +16,41 @@ from fpl.logic.terms import BINARY, Symbol, Term, Unknown, Var, make
 
 LONGEST = 4000
 DEEPEST = 50
+MOST_DIGITS = 4000
+MOST_ITEMS = 100_000
+_TOO_DEEP = f"A query may be nested at most {DEEPEST} deep. Each operator in a row counts as a level."
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    if (
+        isinstance(base, int)
+        and isinstance(exponent, int)
+        and abs(base) > 1
+        and exponent > MOST_DIGITS / math.log10(abs(base))
+    ):
+        raise FplError(f"A power in a query may have at most {MOST_DIGITS:,} digits.")
+    return base**exponent
+
+
+def _product(left: Any, right: Any) -> Any:
+    for items, times in (left, right), (right, left):
+        if isinstance(items, (str, bytes, list, tuple)) and type(times) is int and len(items) * times > MOST_ITEMS:
+            raise FplError(f"A text or a list in a query may be repeated to at most {MOST_ITEMS:,} items.")
+    return left * right
+
+
+def _bounded(sign: str, python: Callable[[Any, Any], Any]) -> Symbol:
+    """Python works out a mistyped `9 ** 99 ** 9` without letting any other thread run, the drivers' included."""
+    operation = copy.copy(BINARY[sign])
+    operation.python, operation.template = python, None
+    return operation
+
 
 _BUILT_IN = {name: getattr(goals, name) for name in ("count", "cut", "findall", "forall", "once", "when")}
 _BUILT_IN |= {"abs": lambda value: make(terms.ABSOLUTE, (value,))}
-_SIGNS = dict(zip(["Add", "Sub", "Mult", "Div", "FloorDiv", "Mod", "Pow", "MatMult"], BINARY.values(), strict=False))
 _SYMBOLS: dict[str, Symbol] = {
-    **_SIGNS,
+    **{"Add": BINARY["+"], "Sub": BINARY["-"], "Div": BINARY["/"], "FloorDiv": BINARY["//"], "Mod": BINARY["%"]},
+    **{"Mult": _bounded("*", _product), "Pow": _bounded("**", _power), "MatMult": BINARY["@"]},
     **{"Lt": BINARY["<"], "LtE": BINARY["<="], "Gt": BINARY[">"], "GtE": BINARY[">="]},
     **{"Eq": terms.EQUAL, "NotEq": terms.UNEQUAL, "And": terms.AND, "BitAnd": terms.AND, "Or": terms.OR},
     **{"Invert": terms.NOT, "Not": terms.NOT, "USub": terms.NEGATIVE, "UAdd": terms.POSITIVE},
@@ -29,27 +61,29 @@ def parse_query(text: str, names: Mapping[str, object]) -> list[Any]:
     """A capitalised name that `names` lacks is a variable. Any other unknown argument is text: `on(a, X)`."""
     if len(text) > LONGEST:
         raise FplError(f"A query may have at most {LONGEST} characters.")
-    source = text.strip().removeprefix("?-").strip().removesuffix("?")
+    source = re.sub(r"\r\n?|\n", " ", text).lstrip("\ufeff").strip().removeprefix("?-").removesuffix("?").strip()
     source = source[:-1] if source.endswith(").") else source
     if not source:
         raise FplError("The query is empty.", None, 'Type a goal, such as on(X, "table").')
     try:
         with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(source.replace("\n", " "), mode="eval").body
-    except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
+            tree = ast.parse(source, mode="eval").body
+    except (RecursionError, MemoryError):
+        raise FplError(_TOO_DEEP) from None
+    except (SyntaxError, ValueError) as error:
         column = f" at character {offset}" if (offset := getattr(error, "offset", None)) else ""
         raise FplError(f"The query cannot be read{column}: {getattr(error, 'msg', error)}.") from None
-    return goals.conjuncts(_Reader(names).read(tree, 0, as_goal=True))
+    return goals.conjuncts(_Reader(source, names).read(tree, 0, as_goal=True))
 
 
 class _Reader:
-    def __init__(self, names: Mapping[str, object]) -> None:
-        self.names = names
+    def __init__(self, source: str, names: Mapping[str, object]) -> None:
+        self.source, self.names = source, names
         self.variables: dict[str, Var] = {}
 
     def read(self, node: ast.AST, depth: int, as_goal: bool = False) -> Any:
         if depth > DEEPEST:
-            raise FplError(f"A query may be nested at most {DEEPEST} deep.")
+            raise FplError(_TOO_DEEP)
 
         def read(inner: ast.AST, as_goal: bool = False) -> Any:
             return self.read(inner, depth + 1, as_goal)
@@ -89,7 +123,8 @@ class _Reader:
                 sides = [*map(read, (left, *rights))]
                 tests = [make(_SYMBOLS[type(each).__name__], (*sides[at : at + 2],)) for at, each in enumerate(signs)]
                 return tests[0] if len(tests) == 1 else make(terms.AND, tuple(tests))
-        raise FplError(f"A query cannot use {ast.unparse(node)[:80]}.", None, "Use goals, values and operators.")
+        text = ast.get_source_segment(self.source, node) or "this"
+        raise FplError(f"A query cannot use {text[:80]}.", None, "Use goals, values and operators.")
 
     def value(self, name: str, as_goal: bool) -> Any:
         known = self.names.get(name, _BUILT_IN.get(name, self))

@@ -24,6 +24,7 @@ from fpl.logic.unification import Trail
 from fpl.logic.values import Ref, deref, inward, outward, unbound
 
 MOST_SHAPES = 2000
+DEEPEST_SHAPE = 30
 
 
 def compile_query(
@@ -115,8 +116,15 @@ class Prepared:
 prepare = Prepared
 
 
+class _TooDeepError(Exception):
+    pass
+
+
 class QueryShape:
-    """Goals with their constants taken out, written as a flat list of tokens."""
+    """Goals with their constants taken out, written as a flat list of tokens.
+
+    Very deep goals, such as a long sum, have no tokens. They are compiled as they stand, each time.
+    """
 
     _compiled: dict[Any, Procedure] = {}  # noqa: RUF012
 
@@ -125,9 +133,13 @@ class QueryShape:
         self.tokens: list[Any] = []
         self.constants: list[Any] = []
         self.variables: dict[Var, int] = {}
-        self._read(goals if len(goals) == 1 else conjuncts(goals), as_goals=True)
+        try:
+            self._read(goals if len(goals) == 1 else conjuncts(goals), True, 0)
+        except _TooDeepError:
+            self.tokens, self.constants = [], []
+            self.variables = {each: place for place, each in enumerate(variables_of(goals))}
 
-    def _read(self, parts: Sequence[Any], as_goals: bool) -> None:
+    def _read(self, parts: Sequence[Any], as_goals: bool, depth: int) -> None:
         tokens = self.tokens
         tokens.append(len(parts))
         for each in parts:
@@ -139,12 +151,14 @@ class QueryShape:
             elif (inner := parts_of(each)) is None or not (as_goals or _needs_compiling(each, inner)):
                 tokens.append(None)
                 self.constants.append(inward(each))
+            elif depth > DEEPEST_SHAPE:
+                raise _TooDeepError
             elif isinstance(each, Term):
                 tokens.append(each._symbol)
-                self._read(inner, _takes_goals(each._symbol))
+                self._read(inner, _takes_goals(each._symbol), depth + 1)
             else:
                 tokens.append(kind)
-                self._read(inner, as_goals)
+                self._read(inner, as_goals, depth + 1)
 
     def _write(self, tokens: Iterator[Any], inputs: list[Var], variables: list[Var]) -> list[Any]:
         parts: list[Any] = []
@@ -166,13 +180,17 @@ class QueryShape:
         key = mode, first, general, *self.tokens
         if (found := self._compiled.get(key)) is None:
             variables, inputs = list(self.variables), list[Var]()
-            for error in check_body(normalise(self.goals, None), variables if mode == "u" else ()):
+            body = normalise(self.goals, None)
+            for error in check_body(body, variables if mode == "u" else ()):
                 raise error
-            body = normalise(self._write(iter(self.tokens), inputs, variables), None)
+            if self.tokens:
+                body = normalise(self._write(iter(self.tokens), inputs, variables), None)
             modes = dict.fromkeys(inputs, "i") | dict.fromkeys(variables if mode else (), mode)
+            found = compile_query(body, modes, None, first=first, general=general)
             if len(self._compiled) >= MOST_SHAPES:
                 self._compiled.clear()
-            found = self._compiled[key] = compile_query(body, modes, None, first=first, general=general)
+            if self.tokens:
+                self._compiled[key] = found
         return found
 
 

@@ -7,11 +7,13 @@ is in a `Boxed`, so that every ground value can be hashed and compared. A struct
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from types import GeneratorType
 from typing import Any
 
 from fpl.errors import FplError, call_site
+from fpl.logic.hashing import compared_fields, digest
 from fpl.logic.terms import SPREAD, Symbol, Term, Var, make
 
 FREE: Any = object()
@@ -119,31 +121,17 @@ class Nil(Wrapped):
 class Boxed(Wrapped):
     """A constant that cannot be hashed, or whose == does not give a truth value."""
 
-    __slots__ = ("_hash", "value")
+    __slots__ = ("__weakref__", "_hash", "value")
 
     def __init__(self, value: Any) -> None:
         self.value = value
-        self._hash = _digest(value)
+        self._hash = digest(value)
 
     def __hash__(self) -> int:
         return self._hash
 
     def __eq__(self, other: object) -> bool:
         return _equal(self.value, other.value if type(other) is Boxed else other)
-
-
-def _digest(value: Any) -> int:
-    if isinstance(value, (Term, GeneratorType)):
-        return id(value)
-    if isinstance(value, dict):
-        nested = list, tuple, dict, Term
-        return hash(sum(hash((key, isinstance(each, nested) or constant(each))) for key, each in value.items()))
-    if isinstance(value, (set, bytearray)):
-        return hash(frozenset(value) if isinstance(value, set) else bytes(value))
-    if getattr(getattr(value, "dtype", None), "kind", "O") in "biuf" and hasattr(value, "flat"):
-        sample = [each for each in value.flat[:: value.size // 256 + 1].tolist() if each == each]  # NaNs hash by id.
-        return hash(tuple(sample)) if value.shape else hash(sum(sample))
-    return 0
 
 
 def _equal(left: Any, right: Any) -> bool:
@@ -167,6 +155,9 @@ def _equal(left: Any, right: Any) -> bool:
 NIL = Nil()
 OPEN = frozenset({Ref, OpenCons, OpenStruct, Var})  # The compiler's patterns have a Var where a Ref will be.
 CONVERTED = frozenset({Ref, Cons, OpenCons, Struct, OpenStruct, Nil, Boxed})
+
+# A record that the engine holds keeps its first hash, so that it goes on matching itself when its fields change.
+_records: weakref.WeakValueDictionary[int, Boxed] = weakref.WeakValueDictionary()
 
 
 def fresh() -> Ref:
@@ -214,7 +205,9 @@ def constant(value: Any) -> Hashable:
     try:
         hash(value)
     except TypeError:
-        return Boxed(value)
+        if compared_fields(value.__class__) is None:
+            return Boxed(value)
+        return boxed if (boxed := _records.get(id(value))) is not None else _records.setdefault(id(value), Boxed(value))
     return Boxed(value) if isinstance(value, (Term, GeneratorType)) else value
 
 
@@ -318,7 +311,7 @@ def renamed(value: Any) -> Any:
     return copied(value, lambda ref: refs.setdefault(ref, fresh()))
 
 
-def grounded(value: Any, name: str, use: str) -> Any:
+def grounded(value: Any, name: str, use: str | Term) -> Any:
     """The value, which must have no free variable for this use."""
     value = copied(value)
     if type(value) in OPEN:
@@ -326,7 +319,10 @@ def grounded(value: Any, name: str, use: str) -> Any:
     return value
 
 
-def unbound(name: str, use: str) -> FplError:
+def unbound(name: str, use: str | Term) -> FplError:
+    """`use` is printed only now, since each step of a long sum holds all the sum before it."""
+    if not isinstance(use, str):
+        use = repr(use)
     if use == "~":
         message = f"{name} has no value under ~ or !=, and is used later."
         return FplError(message, call_site(), f"Put a goal that binds {name} first, or write ... for anything.")

@@ -1,7 +1,9 @@
 """Agents: cases, memory, time, and what is refused."""
 
+import functools
 import gc
 import math
+import operator
 import traceback
 import tracemalloc
 
@@ -326,3 +328,18 @@ def test_memory_stays_flat():
         assert -used_after(range(500)) + used_after(range(500, 5000)) < 4000
     finally:
         tracemalloc.stop()
+
+
+def test_a_fluent_may_have_a_thousand_cases_in_one_chain():
+    @fluent.local
+    def square():
+        return functools.reduce(operator.or_, (when(fluent.time == n) >> n * n for n in range(1000))) | -1
+
+    agent = Agent(square)
+    assert [agent.step(time)["square"] for time in (999, 1000)] == [998_001, -1]
+
+
+@pytest.mark.parametrize("dt", [1e-9, 1e-320])
+def test_a_trace_too_large_to_hold_is_refused_before_the_first_step(dt):
+    with pytest.raises(FplError, match="at most 20,000,000 samples"):
+        simulate(fluent.time, until=60, dt=dt)

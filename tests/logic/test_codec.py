@@ -63,3 +63,37 @@ def test_damaged_data_is_an_fpl_error():
             except FplError:
                 refused += 1
     assert refused > 20
+
+
+@pytest.mark.parametrize(
+    "wrap", [lambda x: [x], lambda x: (x,), lambda x: {"k": x}, lambda x: on[x]], ids=["list", "tuple", "dict", "term"]
+)
+def test_a_value_is_kept_up_to_the_limit_on_nesting_and_travels_cut_short_past_it(wrap):
+    value = np.array([float("inf")])
+    for _ in range(50):
+        value = wrap(value)
+    assert repr(travelled(value, strict=True)) == repr(value)
+    for _ in range(5):
+        value = wrap(value)
+        assert "..." in repr(travelled(value))
+        with pytest.raises(FplError, match="nested more than 50 deep"):
+            encode(value, strict=True)
+
+
+def test_a_value_that_holds_itself_is_cut_where_it_repeats():
+    (loop := {}).update(left=loop, right=loop)
+    assert repr(travelled(loop)) == "{'left': ..., 'right': ...}"
+
+
+def test_an_array_that_could_not_be_read_back_is_not_kept():
+    with pytest.raises(FplError, match="cannot be kept"):
+        encode(np.array(["x" * 2000]), strict=True)
+
+
+@pytest.mark.parametrize("wrap", [lambda x: [x], lambda x: {"tuple": [x]}, lambda x: {"unknown": x}], ids=range(3))
+def test_stored_data_that_is_nested_too_deeply_is_refused(wrap):
+    data = 0
+    for _ in range(2000):
+        data = wrap(data)
+    with pytest.raises(FplError, match=r"nested more than|not a stored value"):
+        decode(data)

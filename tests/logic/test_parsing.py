@@ -22,6 +22,8 @@ NAMES = {name: getattr(blocks, name) for name in ("t", "on", "clear", "block", "
         ("append([1], [2], [_, *Rest])", [[2]]),
         ("N == count(block(...)) * 2", [6]),
         ("when(t(7)) >> (X == 1) | (X == on[a])", ["c"]),
+        ("\ufeff ?- on(X,\r\n  c) ? \r\n", ["a"]),
+        ("X == 2 ** 10 * 3 * 0.5, 'ab' * 2 == abab", [1536]),
     ],
 )
 def test_a_typed_query_gives_its_answers(text, expected):
@@ -42,12 +44,20 @@ def test_a_typed_query_gives_its_answers(text, expected):
         ("[x for x in t]", "cannot use"),
         ("~" * 500 + "t(1)", "nested"),
         ("t(1), " * 1000, "at most"),
+        ("X == " + "1+" * 1900 + "1", "nested"),
+        ("lambda: " + "~" * 900 + "1", "cannot use"),
     ],
-    ids=range(11),
+    ids=range(13),
 )
 def test_anything_else_is_refused_with_its_cause(text, message):
     with pytest.raises(FplError, match=message):
         parse_query(text, NAMES)
+
+
+@pytest.mark.parametrize("text", ["X == 9 ** 99 ** 9", "X == 'ab' * 10 ** 10", "X == 10 ** 10 * [0]"])
+def test_a_value_too_large_to_work_out_is_refused(text):
+    with pytest.raises(FplError, match="at most"):
+        world().holds(*parse_query(text, NAMES))
 
 
 @pytest.mark.fuzz

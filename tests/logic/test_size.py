@@ -5,7 +5,7 @@ import operator
 
 import pytest
 
-from fpl import FplError, Memory, count, cut, functor, rule, variables, when
+from fpl import Agent, FplError, Memory, count, cut, fluent, function, functor, rule, variables, when
 from fpl.logic import machine
 from tests.logic.blocks import X, Y, answers, append, edge, member, t, world
 
@@ -108,3 +108,52 @@ def test_left_recursion_is_an_error_that_suggests_tabling(monkeypatch):
     monkeypatch.setattr(machine, "DEEPEST", 20_000)
     with pytest.raises(FplError, match=r"(?s)test_size.py:\d+: left has recursed more than 20,000.*tabled=True"):
         Memory().holds(left(1, X))
+
+
+def nested(wrap, core, times):
+    return functools.reduce(lambda inner, _: wrap(inner), range(times), core)
+
+
+def as_a_fluent(memory, *goals):
+    @fluent.local
+    def holds():
+        yield when(*goals) >> True
+
+    return Agent(holds, memory=memory).step(0)["holds"]
+
+
+WAYS = pytest.mark.parametrize("ask", [Memory.holds, Memory.why, Memory.probability, as_a_fluent])
+NESTINGS = {  # The goals for a depth, and the greatest depth.
+    "terms": (lambda n: (X == 1, nested(lambda a: X + a, X, n) == n + 1), 100),
+    "terms in tuples": (lambda n: (nested(lambda a: function(sum)((a, 1)), 0, n) == n,), 100),
+    "negations": (lambda n: (nested(operator.invert, t(1), n),), 100),
+    "branches": (lambda n: (nested(lambda a: t(1) & (t(9) | a), t(1), n),), 100),
+    "patterns": (lambda n: (nested(s, X, n) == Y, Y == nested(s, 1, n), X == 1), 50),
+    "cases": (lambda n: (X == n - 1, functools.reduce(operator.or_, (when(X == i) >> True for i in range(n)))), 100),
+}
+
+
+@WAYS
+@pytest.mark.parametrize("kind", NESTINGS)
+def test_nesting_works_up_to_its_limit_and_is_refused_past_it(kind, ask):
+    goals, limit = NESTINGS[kind]
+    assert ask(world(), *goals(limit))
+    for depth in (limit + 1, 2000):
+        with pytest.raises(FplError, match=rf"test_size.py:\d+: .*ore than {limit} "):
+            ask(world(), *goals(depth))
+
+
+@WAYS
+def test_every_limit_on_nesting_may_be_reached_at_once(ask):
+    deepest = nested(lambda a: t(9) | a, nested(s, Y, 50) == nested(s, 1, 50), 99)
+    cases = [each for i in range(100) for each in (t(9), when(X == i) >> (deepest if i == 99 else False))]
+    assert ask(world(), X == 99, functools.reduce(operator.or_, cases))
+
+
+@WAYS
+def test_a_sum_of_thousands_of_terms(ask):
+    assert ask(Memory(), X == 2, sum(X for _ in range(2000)) == 4000)
+
+
+def test_deep_queries_are_not_mistaken_for_each_other():
+    assert [Memory().first(X == n, Y == sum([X] * 100) + n)[Y] for n in (1, 2)] == [101, 202]

@@ -116,7 +116,7 @@ class Steps(abc.ABC):
         """An expression, safe to repeat, for a term that must by now be ground."""
         for variable in variables_of(term):
             if not self.scope.is_ground(variable):
-                why = f"{self.code.constant(name_of(variable))}, {self.code.constant(repr(step.written))}"
+                why = f"{self.code.constant(name_of(variable))}, {self.code.constant(step.written)}"
                 name = self.code.assign(f"grounded({self.scope.build(variable).code}, {why})")
                 self.scope.known[variable] = Local(name, True)
         return self.scope.build(pattern_of(term)).code

@@ -276,6 +276,8 @@ def _plan(body: Body) -> list[tuple[Instruction, frozenset[Var], bool]]:
         cuts_here = any(isinstance(each, instructions.Cut) for each in steps_in((step,)))
         plan.append((step, later, cuts))
         later, cuts = later.union(occurrences((step,))), cuts or cuts_here
+        if isinstance(step, instructions.Evaluate):
+            later -= {step.result}  # It is new, so a long sum need not carry those still to come.
     return plan[::-1]
 
 
