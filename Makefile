@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
-BENCHMARKS := $(filter-out report endurance,$(basename $(notdir $(wildcard benchmarks/*.py))))
+BENCHMARKS ?= $(filter-out report endurance,$(basename $(notdir $(wildcard benchmarks/*.py)))) endurance
 
 # Tests start many interpreters, each of which would otherwise compile the source afresh.
 unexport PYTHONDONTWRITEBYTECODE
@@ -20,6 +20,7 @@ test: .venv/.test qt
 
 crosscheck: .venv/.peers qt
 	$(BIN)/pytest -q -n auto --dist loadfile tests/crosscheck
+	$(BIN)/python -m tests.crosscheck.other_python
 
 bench: .venv/.peers qt
 	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit 1; done
