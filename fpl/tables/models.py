@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, TypeVar
 from fpl.errors import FplError, Site
 from fpl.logic.goals import Case, conjuncts, negated
 from fpl.logic.memory import Memory
-from fpl.logic.queries import Prepared, prepare
+from fpl.logic.queries import prepare
 from fpl.logic.rules import is_fact
-from fpl.logic.structure import is_ground, is_pattern, key_of, show, substitute, variables_of
+from fpl.logic.structure import ATOMS, is_ground, is_pattern, key_of, show, substitute, subterms, variables_of
 from fpl.logic.terms import Compound, Symbol, Var
 from fpl.logic.tracing import Traced, trace
 
@@ -61,28 +61,29 @@ class _Effects:
     """An outcome, compiled."""
 
     def __init__(self, outcome: Outcome, inputs: Sequence[Var], also: Sequence[Var] = ()) -> None:
-        self.outcome = outcome
-        facts = (*outcome.adds, *outcome.deletes)
-        # A fact among a query's outputs would be tested, so ask for its open arguments instead.
-        self.open = [arg for fact in facts for arg in fact.args if not is_pattern(arg)]
-        self.variables = list(dict.fromkeys([*also, *variables_of(facts)]))
-        self.query: Prepared = prepare(outcome.needs, inputs, [*self.variables, *self.open], outcome.site, "a model")
+        worked_out: dict[Var, Any] = {}  # A fact among a query's outputs would be tested, so only these are asked for.
+
+        def plain(fact: Compound) -> Any:
+            args = [arg if is_pattern(arg) else Var("value") for arg in fact.args]
+            worked_out.update((new, old) for new, old in zip(args, fact.args, strict=True) if new is not old)
+            return fact.symbol(*args)
+
+        self._adds, self._deletes, self._site = [*map(plain, outcome.adds)], [*map(plain, outcome.deletes)], outcome.site
+        self._vague = any(each is ... for each in subterms(self._adds))
+        self._variables = list(dict.fromkeys([*also, *variables_of((self._adds, self._deletes))]))
+        outputs = [worked_out.get(each, each) for each in self._variables]
+        self._query = prepare(outcome.needs, inputs, outputs, outcome.site, "a model")
 
     def instances(self, memory: Memory, inputs: Sequence[Any]) -> Iterator[tuple[dict[Var, Any], Change]]:
-        for answer in self.query.all(memory, *inputs):
-            bindings = dict(zip(self.variables, answer, strict=False))
-            values = iter(answer[len(self.variables) :])
-            adds = tuple(self._fill(fact, bindings, values) for fact in self.outcome.adds)
-            deletes = tuple(self._fill(fact, bindings, values) for fact in self.outcome.deletes)
-            for fact in (*adds, *deletes):
-                if variables_of(fact) or (not is_ground(fact) and any(fact is add for add in adds)):
+        for answer in self._query.all(memory, *inputs):
+            bindings = dict(zip(self._variables, answer, strict=True))
+            adds = tuple([substitute(fact, bindings) for fact in self._adds])
+            deletes = tuple([substitute(fact, bindings) for fact in self._deletes])
+            if self._vague or not ATOMS.issuperset(map(type, answer)):
+                for fact in [each for each in adds if not is_ground(each)] + [*filter(variables_of, deletes)]:
                     remedy = "Bind it in the preconditions. `...` is allowed only after `~`."
-                    raise FplError(f"The effect {show(fact)} has an argument with no value.", self.outcome.site, remedy)
+                    raise FplError(f"The effect {show(fact)} has an argument with no value.", self._site, remedy)
             yield bindings, Change(adds, deletes)
-
-    @staticmethod
-    def _fill(fact: Compound, bindings: dict[Var, Any], values: Iterator[Any]) -> Any:
-        return fact.symbol(*(substitute(arg, bindings) if is_pattern(arg) else next(values) for arg in fact.args))
 
 
 class Model:
@@ -146,6 +147,8 @@ class Model:
 class Disturbance(Symbol):
     """Something that the world may do at any moment. The preconditions bind its parameters."""
 
+    mishap = False  # It is not what a program waits for, if anything else could end the wait.
+
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         self._function = function
@@ -174,7 +177,7 @@ class Disturbance(Symbol):
         for effects in self._effects:
             for bindings, change in effects.instances(memory, ()):
                 term = self(*(bindings[parameter] for parameter in self._traced.parameters))
-                found[key_of((term, *change))] = term, change
+                found[key_of(term), *map(key_of, change.adds), None, *map(key_of, change.deletes)] = term, change
         return list(found.values())
 
 

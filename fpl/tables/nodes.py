@@ -155,9 +155,9 @@ class Node:
     def key(self) -> Hashable:
         """Equal for trees that will choose alike from now on."""
         choice = self.choice and (self.choice.number, *map(key_of, self.choice.bindings.values()))
-        below = tuple(node.key() for node in (*self.children, *(each.node for each in self.kept)))
-        progress = self.returned, self.resting, self.attempts, self.misses
-        return self.aliases[0].key, choice, progress, len(self.children), below
+        below = [node.key() for node in self.children] + [each.node.key() for each in self.kept]
+        progress = self.started, self.returned, self.resting, self.attempts, self.misses
+        return self.aliases[0].key, choice, progress, len(self.children), *below
 
 
 class ActionNode(Node):

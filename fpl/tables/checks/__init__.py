@@ -10,14 +10,16 @@ from fpl.logic.checks import Suspicion
 from fpl.logic.memory import Memory
 from fpl.logic.normal import normalise
 from fpl.logic.reach import reach_of
-from fpl.logic.structure import is_data
+from fpl.logic.structure import is_data, subterms
 from fpl.tables.calls import Call, Routine, as_call, routine_of
 from fpl.tables.checks import reading
+from fpl.tables.checks.equivalence import Equivalence
 from fpl.tables.checks.exploring import Explorer
 from fpl.tables.checks.mentions import Mention, mentions
+from fpl.tables.checks.ordering import Ordering
 from fpl.tables.checks.report import Finding, Report
 from fpl.tables.checks.states import State
-from fpl.tables.checks.world import World
+from fpl.tables.checks.surroundings import Surroundings
 from fpl.tables.devices import Devices, check_keywords, needs_of
 from fpl.tables.models import Disturbance
 from fpl.tables.rows import Table
@@ -40,10 +42,12 @@ def check(
     site: Site | None = None,
     vet: Callable[[Mention], Iterable[Finding]] = lambda mention: (),
     consequences: Callable[[Memory], object] = lambda memory: None,
+    alike: Iterable[Iterable[str]] = (),
 ) -> Report:
     """Explores up to `limit` disturbances, for `seconds` at most.
 
     `vet` is asked about each call and formula. `consequences` adds to each change what the world makes of it.
+    Each group in `alike` names things, such as a feeder's parts, that differ only in what memory says of them.
     """
     site = site or call_site()
     goal, report = as_call(goal, site), Report(limit=limit)
@@ -61,12 +65,17 @@ def check(
             report.unexplored.append("the whole program, until the mistakes above are mended.")
             return report
         atoms = [each.term for each in (*mentioned, *mentions(tuple(never), site, defaults))]
-        world = World(disturbances, sensors, [*atoms, *memory.facts()])
+        world = Surroundings(disturbances, sensors, [*atoms, *memory.facts()])
         report.unexplored += (
             f"readings of {relation.name}, from {name}, other than those that the program spells out."
             for relation, name in world.partly_known.items()
         )
-        explorer = Explorer(world, never, dict(_opaque(routines, world)), report, site)
+        effects = [outcome.adds for each in world.disturbances for outcome in each.outcomes]
+        modelled = [outcome.adds for each in routines if each.modelled for outcome in each.modelled.outcomes]
+        spelt_out = {each for each in subterms([atoms, [each.outcomes for each in world.disturbances]]) if type(each) is str}
+        ordering = Ordering([goal, memory.facts(), effects, modelled])
+        equivalence = Equivalence(ordering, [set(group) - spelt_out for group in alike])
+        explorer = Explorer(world, equivalence, never, dict(_opaque(routines, world)), report, site)
         start = State.start(goal, memory, supplies, site)
         start.consequences = consequences
         explorer.explore(start, seconds)
@@ -112,7 +121,7 @@ def _lacking(error: FplError) -> Finding:
     return Finding(error.message, error.where, f"{error.remedy} {remedy}")
 
 
-def _opaque(routines: Iterable[Routine], world: World) -> Iterator[tuple[Routine, str]]:
+def _opaque(routines: Iterable[Routine], world: Surroundings) -> Iterator[tuple[Routine, str]]:
     for table in routines:
         if isinstance(table, Table):
             asked = tuple(formula for row in table.rows for formula in row.formulas)

@@ -1,9 +1,11 @@
 """The second layer of checks: a search of everything that the models say may happen, fewest disturbances first."""
 
+import heapq
 import inspect
+import itertools
 import time
-from collections import defaultdict, deque
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from fpl.errors import Site
@@ -11,9 +13,10 @@ from fpl.logic.queries import prepare
 from fpl.logic.structure import substitute
 from fpl.tables.actions import idle
 from fpl.tables.calls import Routine, brief, running
+from fpl.tables.checks.equivalence import Equivalence, Survey
 from fpl.tables.checks.report import Finding, Happening, Report
 from fpl.tables.checks.states import State
-from fpl.tables.checks.world import World
+from fpl.tables.checks.surroundings import Surroundings
 from fpl.tables.models import Change
 from fpl.tables.nodes import ONCE, ActionNode, Node
 from fpl.tables.reasons import first_false, need
@@ -32,11 +35,13 @@ _REMEDIES = {
 
 
 class _Visit(NamedTuple):
-    """A state, how many disturbances it took, and the way there."""
+    """A state, how many disturbances and moves it took, and the way there."""
 
     state: State
-    key: Hashable
+    survey: Survey
+    number: int
     used: int
+    length: int
     before: "_Visit | None"
     happenings: tuple[Happening, ...]
 
@@ -56,16 +61,23 @@ class Explorer:
     """`opaque` gives, for each table whose guards cannot be worked out from models, the reason."""
 
     def __init__(
-        self, world: World, never: Sequence[Any], opaque: Mapping[Routine, str], report: Report, site: Site | None
+        self,
+        world: Surroundings,
+        equivalence: Equivalence,
+        never: Sequence[Any],
+        opaque: Mapping[Routine, str],
+        report: Report,
+        site: Site | None,
     ) -> None:
-        self._world, self._opaque, self._report, self._site = world, opaque, report, site
+        self._world, self._equivalence, self._opaque = world, equivalence, opaque
+        self._report, self._site = report, site
         self._never = [(goal, prepare([goal], site=site, role="`never`")) for goal in never]
         self._watches_running = any(running in query.reach.relations for _, query in self._never)
-        self._queues: list[deque[_Visit]] = [deque() for _ in range(report.limit + 1)]  # By disturbances used.
-        self._first: dict[Hashable, _Visit] = {}
-        self._fewest: dict[Hashable, int] = {}
-        self._onward: dict[Hashable, set[Hashable]] = {}  # Where a state leads if left alone. An end has no entry.
-        self._waits: set[Hashable] = set()
+        self._agenda: list[tuple[int, int, int, Callable[[_Visit], None], _Visit]] = []  # A heap: see `_schedule`.
+        self._turns = itertools.count()
+        self._best: dict[int, _Visit] = {}  # The way to each state that has the fewest disturbances.
+        self._onward: dict[int, set[int | None]] = {}  # Where a state leads if left alone. An end has no entry.
+        self._waits: set[int] = set()
         self._found: list[Finding] = []
         self._unexplored: dict[str, None] = {}
 
@@ -73,23 +85,31 @@ class Explorer:
         report, deadline, spare = self._report, time.monotonic() + seconds, _AFTER_A_FINDING
         for readings in self._world.first_readings(start.memory):
             self._reach(start.changed(Change(tuple(each.change.adds[0] for each in readings), ())), readings, None, 0)
-        while spare and (queue := next(filter(None, self._queues), None)):
+        while spare and self._agenda:
+            used, _, _, work, visit = heapq.heappop(self._agenda)
             if time.monotonic() > deadline:
-                report.cut_short = seconds
+                report.cut_short, report.cut_at = seconds, used
                 break
-            visit = queue.popleft()
-            if visit.used > self._fewest[visit.key]:
+            if visit is not self._best[visit.number]:
                 continue
             try:
-                self._expand(visit)
+                work(visit)
             except Exception as error:
                 self._found.append(Finding.of(error, self._site)._replace(kind="error", story=visit.story()))
             spare -= bool(self._found)
-        report.states, report.waits = len(self._first), len(self._waits)
+        report.states, report.waits = len(self._best), len(self._waits)
         report.unexplored += self._unexplored
         report.findings += sorted([*self._found, *self._cycles()], key=_rank)[:1]
 
-    def _reach(self, state: State, happenings: tuple[Happening, ...], before: _Visit | None, used: int) -> Hashable:
+    def _schedule(self, work: Callable[[_Visit], None], visit: _Visit, used: int) -> None:
+        """All stories with fewer disturbances come first, and then the shorter ones."""
+        heapq.heappush(self._agenda, (used, visit.length, next(self._turns), work, visit))
+
+    def _visit(self, state: State, happenings: tuple[Happening, ...], before: _Visit | None, used: int) -> _Visit:
+        survey, length = self._equivalence.survey(state, before.survey if before else {}), before.length if before else 0
+        return _Visit(state, survey, self._equivalence.number(state, survey), used, length + 1, before, happenings)
+
+    def _reach(self, state: State, happenings: tuple[Happening, ...], before: _Visit | None, used: int) -> int | None:
         """Chooses in a new state, and queues it unless it has been reached as cheaply. None stands for an end."""
         if not self._chosen(state, happenings, before):
             return None
@@ -108,13 +128,12 @@ class Explorer:
             self._found.append(Finding.of(error, self._site)._replace(kind="error", story=story))
         return not (reasons or error)
 
-    def _enter(self, state: State, happenings: tuple[Happening, ...], before: _Visit | None, used: int) -> Hashable:
-        key = state.key()
-        if used < self._fewest.get(key, used + 1):
-            self._fewest[key] = used
-            self._first[key] = _Visit(state, key, used, before, happenings)
-            self._queues[used].append(self._first[key])
-        return key
+    def _enter(self, state: State, happenings: tuple[Happening, ...], before: _Visit | None, used: int) -> int:
+        visit = self._visit(state, happenings, before, used)
+        if visit.number not in self._best or used < self._best[visit.number].used:
+            self._best[visit.number] = visit
+            self._schedule(self._expand, visit, used)
+        return visit.number
 
     def _expand(self, visit: _Visit) -> None:
         state = visit.state
@@ -127,22 +146,35 @@ class Explorer:
         if moves:
             onward = {self._reach(*move, visit, visit.used) for move in moves}
             if not unknown:
-                self._onward[visit.key] = onward
-        waiting = not moves and not unknown
-        if waiting:
-            self._waits.add(visit.key)
-        if waiting or visit.used < self._report.limit:
-            self._disturb(visit, waiting)
+                self._onward[visit.number] = onward
+        if not moves and not unknown:
+            self._wait(visit)
+        if visit.used < self._report.limit:
+            self._schedule(self._disturb, visit, visit.used + 1)
 
-    def _disturb(self, visit: _Visit, waiting: bool) -> None:
-        for happening in self._world.happenings(visit.state.memory):
-            state = visit.state.changed(happening.change)
-            affordable = visit.used < self._report.limit
-            if self._chosen(state, (happening,), visit):
-                # What the program is waiting for is no disturbance.
-                awaited = waiting and (state.done or not all(self._only_waits(state, each) for each in state.actions))
-                if awaited or affordable:
-                    self._enter(state, (happening,), visit, visit.used + (not awaited))
+    def _wait(self, visit: _Visit) -> None:
+        """What the program is waiting for is no disturbance. It waits for a mishap only if nothing else will do."""
+        self._waits.add(visit.number)
+        for mishaps in False, True:
+            changed = self._changed(visit, mishaps)
+            awaited = [move for move in changed if move[0].done or not self._all_wait(move[0])]
+            for move in awaited:
+                self._enter(*move, visit, visit.used)
+            if awaited:
+                return
+
+    def _disturb(self, visit: _Visit) -> None:
+        for mishaps in True, False:
+            for move in self._changed(visit, mishaps):
+                self._enter(*move, visit, visit.used + 1)
+
+    def _changed(self, visit: _Visit, mishaps: bool) -> Iterator[_Move]:
+        for happening in self._world.happenings(visit.state.memory, mishaps):
+            if self._chosen(state := visit.state.changed(happening.change), (happening,), visit):
+                yield state, (happening,)
+
+    def _all_wait(self, state: State) -> bool:
+        return all(self._only_waits(state, each) for each in state.actions)
 
     def _only_waits(self, state: State, node: ActionNode) -> bool:
         """Whether nothing will come of the action until the world changes."""
@@ -214,18 +246,18 @@ class Explorer:
         for key in escapes:
             escapes += (source for source in sources[key] if source not in escaping)
             escaping.update(sources[key])
-        trapped = (visit for key, visit in self._first.items() if key in self._onward and key not in escaping)
+        trapped = (visit for key, visit in self._best.items() if key in self._onward and key not in escaping)
         if visit := next(trapped, None):
             yield self._loop(visit)
 
     def _loop(self, visit: _Visit) -> Finding:
-        passed: dict[Hashable, _Visit] = {}
-        while visit.key not in passed:
-            passed[visit.key] = visit
+        passed: dict[int, _Visit] = {}
+        while visit.number not in passed:
+            passed[visit.number] = visit
             state, happenings = next(self._moves(visit.state))
-            visit = _Visit(state.choose(), state.key(), visit.used, visit, happenings)
+            visit = self._visit(state.choose(), happenings, visit, visit.used)
         story = visit.story()
-        loop = story[len(passed[visit.key].story()) :]
+        loop = story[len(passed[visit.number].story()) :]
         message = (
             f"It goes round in a cycle, and never reaches its goal: {', '.join(brief(each.call) for each in loop)}."
         )

@@ -71,7 +71,10 @@ class Finding(NamedTuple):
 
 @attrs.define
 class Report:
-    """`unexplored` says what exploring had to leave out. `cut_short` is the time limit, if it was reached."""
+    """`unexplored` says what exploring had to leave out.
+
+    `cut_short` is the time limit, if it was reached, and `cut_at` the disturbances in the stories being tried then.
+    """
 
     findings: list[Finding] = attrs.Factory(list)
     unexplored: list[str] = attrs.Factory(list)
@@ -79,6 +82,7 @@ class Report:
     waits: int = 0
     limit: int = 0
     cut_short: float | None = None
+    cut_at: int = 0
 
     @property
     def complete(self) -> bool:
@@ -87,12 +91,14 @@ class Report:
     @property
     def summary(self) -> str:
         found = len(self.findings)
-        states = f"{self.states:,} state{'s' * (self.states != 1)}"
-        scope = f"{states} with up to {self.limit} disturbance{'s' * (self.limit != 1)}"
+        states = _counted(self.states, "state")
+        scope = f"{states} with up to {_counted(self.limit, 'disturbance')}"
         if found:
-            return f"{found} finding{'s' * (found != 1)}." + (f" Explored {scope}." if self.states else "")
+            return f"{_counted(found, 'finding')}." + (f" Explored {scope}." if self.states else "")
         if self.cut_short is not None:
-            return f"No findings, but exploring hit its {self.cut_short:g} s limit after {scope}. {_UNCHECKED}"
+            stopped = f"No findings, but exploring hit its {self.cut_short:g} s limit after {states}."
+            fewer = f"up to {_counted(self.cut_at - 1, 'disturbance')}" if self.cut_at > 1 else "no disturbance"
+            return " ".join([stopped, *[f"It finished the stories with {fewer}."] * bool(self.cut_at), _UNCHECKED])
         if not self.complete:
             return f"No findings in what could be explored: {scope}. {_UNCHECKED}"
         waits = ", unless the program is waiting for the world" if self.waits else ""
@@ -110,3 +116,7 @@ class Report:
     def plain(self) -> dict[str, Any]:
         counts = {"states": self.states, "complete": self.complete, "unexplored": self.unexplored}
         return {"format": 1, "findings": [each.plain() for each in self.findings], **counts, "summary": self.summary}
+
+
+def _counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -4,11 +4,11 @@ It chooses with the executive's own code. Time is left out: whatever may come ne
 """
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable
 
 from fpl.errors import Site
 from fpl.logic.memory import Memory
-from fpl.tables.calls import Call, brief, running
+from fpl.tables.calls import Call, brief
 from fpl.tables.devices import Devices
 from fpl.tables.failures import Failure
 from fpl.tables.models import Change
@@ -27,32 +27,24 @@ class State:
     or done too soon, and those that have ended and are still chosen.
     """
 
-    def __init__(self, tree: Tree, devices: Devices, holders: Iterable[int], origin: Memory) -> None:
+    def __init__(self, tree: Tree, devices: Devices, holders: Iterable[int] = (), origin: object = None) -> None:
         self.tree, self.memory, self._devices = tree, tree.memory, devices
-        self._holders, self._origin = set(holders), origin
+        self._holders = set(holders)
         self.consequences: Callable[[Memory], object] = lambda memory: None  # What follows from any change.
         self.actions: list[ActionNode] = []
         self.blocked: dict[Node, list[tuple[str, Node]]] = {}
+        self._changes: dict[Node, list[Change]] = {}
 
     @classmethod
     def start(cls, goal: Call, memory: Memory, devices: Devices, site: Site | None = None) -> "State":
         """Before the first choice: call `choose` on it."""
-        state = cls(Tree(goal, memory.fork(), devices.defaults, None, site), devices, (), memory.fork())
+        state = cls(Tree(goal, memory.fork(), devices.defaults, None, site), devices)
         state.tree.forget_failures()
         return state
 
-    def _differences(self) -> Iterator[Hashable]:
-        """Each relation that is not as it was at the start. Order counts, as it decides which answer comes first."""
-        for layout, table in self.memory.tables.items():
-            if table.version > self._origin.version:
-                rows = tuple(table.by_key.values())
-                if rows != tuple(self._origin.tables[layout].by_key.values()):
-                    yield layout, frozenset(rows) if layout is running.layout else rows
-
     def key(self) -> Hashable:
-        """Equal for states that have the same facts in the same order, and their calls at the same places."""
-        holders = tuple(node.id in self._holders for node in self.tree.live)
-        return frozenset(self._differences()), self.tree.top.key(), holders, self.failure
+        """Equal for states that have their calls at the same places."""
+        return self.tree.top.key(), tuple([node.id in self._holders for node in self.tree.live]), self.failure
 
     @property
     def done(self) -> bool:
@@ -68,8 +60,11 @@ class State:
 
     def changes(self, node: Node) -> list[Change]:
         """The outcomes of a modelled call. There are none if its preconditions are false."""
-        assert node.routine.modelled
-        return node.routine.modelled.changes(node.full, self.memory, {**self._devices.defaults, **node.given})
+        if node not in self._changes:
+            assert node.routine.modelled
+            devices = {**self._devices.defaults, **node.given}
+            self._changes[node] = node.routine.modelled.changes(node.full, self.memory, devices)
+        return self._changes[node]
 
     def changed(self, change: Change) -> "State":
         """After the world has changed by itself."""
@@ -145,13 +140,12 @@ class State:
         return self
 
     def _start(self) -> None:
-        devices, going = (
-            self._devices,
-            [node for node in self.tree.live if node.state in (GOING, STUCK) and not _is_resting(node)],
-        )
+        devices = self._devices
+        going = [node for node in self.tree.live if node.state in (GOING, STUCK) and not _is_resting(node)]
         devices.claims = {node: tuple(devices.of(node).values()) for node in going if node.id in self._holders}
-        devices.reserve(going)
-        self.actions, self.blocked = [], {}
+        if self.tree.claiming:
+            devices.reserve(going)
+        self.actions, self.blocked, self._changes = [], {}, {}
         held_up: set[Node | None] = set()
         for node in going:
             names = () if node.parent in held_up else tuple(devices.of(node).values())
@@ -168,7 +162,7 @@ class State:
         self._holders = {node.id for node, names in devices.claims.items() if names}
 
     def _copy(self) -> "State":
-        state = State(self.tree.copy(self.memory.fork()), self._devices, self._holders, self._origin)
+        state = State(self.tree.copy(self.memory.fork()), self._devices, self._holders)
         state.consequences = self.consequences
         return state
 

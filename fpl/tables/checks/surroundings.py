@@ -18,7 +18,7 @@ from fpl.tables.sensors import Sensor
 _MOST_STARTS = 64
 
 
-class World:
+class Surroundings:
     """A sensor may give any of its facts that the program or its starting memory spells out.
 
     `unknown` are the sensed relations of which the program asks open questions, and nothing is spelt out.
@@ -27,7 +27,7 @@ class World:
     def __init__(
         self, disturbances: Iterable[Disturbance], sensors: Sequence[Sensor], atoms: Sequence[Compound]
     ) -> None:
-        self._disturbances = list(dict.fromkeys(disturbances))
+        self.disturbances = list(dict.fromkeys(disturbances))
         self._names: dict[Any, str] = {relation: each.name for each in sensors for relation in each.relations}
         self._watched = {relation: set(needs_of(each.function)) for each in sensors for relation in each.relations}
         self._facts: dict[Relation, list[Compound]] = {}
@@ -39,10 +39,12 @@ class World:
             if not all(map(is_data, mentioned)):
                 (self.partly_known if self._facts[relation] else self.unknown)[relation] = name
 
-    def happenings(self, memory: Memory) -> Iterator[Happening]:
-        for disturbance in self._disturbances:
-            yield from (Happening("disturbance", *instance) for instance in disturbance.instances(memory))
-        for relation, facts in self._facts.items():
+    def happenings(self, memory: Memory, mishaps: bool) -> Iterator[Happening]:
+        """The mishaps that may happen now, or else all the other changes."""
+        for disturbance in self.disturbances:
+            if disturbance.mishap == mishaps:
+                yield from (Happening("disturbance", *instance) for instance in disturbance.instances(memory))
+        for relation, facts in () if mishaps else self._facts.items():
             for fact in facts:
                 if not memory.holds(fact):
                     yield Happening("sensor", self._names[relation], Change((fact,), ()))

@@ -1,0 +1,104 @@
+"""Where the order of facts can change what a program does.
+
+A guard takes its first answer, so order matters among the facts that one lookup could give: those of a relation that
+agree in the arguments which are known by then. It does not matter under `~`, nor in a relation that no guard reads.
+"""
+
+from collections.abc import Collection, Hashable, Sequence
+from typing import Any
+
+from fpl.errors import FplError
+from fpl.logic import normal
+from fpl.logic.normal import Body, normalise, normalise_value, steps_in
+from fpl.logic.rows import Row, picker
+from fpl.logic.rules import Layout, Rule
+from fpl.logic.structure import subterms, variables_of
+from fpl.logic.terms import Var
+from fpl.tables.actions import Action
+from fpl.tables.calls import Call, Routine, routines_in, wanted
+from fpl.tables.rows import Table
+
+
+class Ordering:
+    """When in doubt, order matters."""
+
+    def __init__(self, terms: Sequence[Any]) -> None:
+        """The terms are the goal, and whatever else may hold a call to be run."""
+        self._lookups: dict[Layout, set[tuple[int, ...]]] = {wanted.layout: {()}}  # The arguments known in each.
+        self._rules: dict[Hashable, set[Var]] = {}
+        self._everywhere = False
+        try:
+            self._arguments(terms[0], ())
+            for routine in routines_in(*terms):
+                self._read(routine)
+        except FplError:  # If exploring comes upon that mistake, it will tell its story.
+            self._everywhere = True
+
+    def orders(self, layout: Layout, rows: tuple[Row, ...]) -> list[tuple[Row, ...]]:
+        """The runs of a relation's rows within which order matters."""
+        groups: dict[Hashable, list[Row]] = {}
+        for known in [()] if self._everywhere else self._lookups.get(layout, ()):
+            pick = picker(known)
+            for row in rows:
+                groups.setdefault((known, pick(row)), []).append(row)
+        return [tuple(group) for group in groups.values() if len(group) > 1]
+
+    def _read(self, routine: Routine) -> None:
+        if isinstance(routine, Table):
+            for number, row in enumerate(routine.rows, 1):
+                guard = normalise(tuple(routine.condition(number)), row.site)
+                self._arguments(row.action, self._follow(guard, routine.inputs, True))
+        elif isinstance(routine, Action) and routine.assume and (model := routine.modelled):
+            for outcome in model.outcomes:
+                needs = normalise(outcome.needs, outcome.site)
+                known = self._follow(needs, [*model.parameters, *model.inputs.values()], True)
+                self._arguments([fact.args for fact in (*outcome.adds, *outcome.deletes)], known)
+
+    def _arguments(self, term: Any, known: Collection[Var]) -> None:
+        """Those such as `place[thing]` are worked out from memory too, even in a sequence that keeps them for later."""
+        calls = [each for each in subterms(term) if isinstance(each, Call) and not each.symbol.quotes]
+        for each in term, *calls:
+            self._follow(normalise_value(each, None)[0], known, True)
+
+    def _follow(self, body: Body, given: Collection[Var], first: bool) -> set[Var]:
+        """Notes each lookup, if it matters which answer is `first`. Gives the variables that are known afterwards."""
+        known = set(given)
+        for step in body:
+            match step:
+                case normal.Call(Rule() as rule, args):
+                    bound = self._through(rule, tuple(known.issuperset(variables_of(arg)) for arg in args), first)
+                    known.update(variables_of([arg for each, arg in zip(rule.head, args, strict=True) if each in bound]))
+                case normal.Call(relation, args):
+                    places = tuple(place for place, arg in enumerate(args) if known.issuperset(variables_of(arg)))
+                    if first and not set(places).issuperset(relation.layout.key):
+                        self._lookups.setdefault(relation.layout, set()).add(places)
+                    known.update(variables_of(args))
+                case normal.Unify(left, right):
+                    if known.issuperset(variables_of(left)) or known.issuperset(variables_of(right)):
+                        known.update(variables_of((left, right)))
+                case normal.Not(inner):
+                    self._follow(inner, known, False)
+                case normal.Either(branches) if branches:
+                    known = set.intersection(*(self._follow(branch, known, first) for branch in branches))
+                case normal.If(condition, then, otherwise):
+                    chosen = self._follow(then, self._follow(condition, known, True), first)
+                    known = chosen & self._follow(otherwise, known, first)
+                case normal.Collect(_, inner, result):
+                    self._follow(inner, known, True)
+                    known.add(result)
+                case normal.Evaluate(source, _, result):
+                    self._everywhere |= "memory" in getattr(source, "keywords", ())
+                    known.update(variables_of(result))
+                case normal.Invoke():
+                    self._everywhere = True
+        return known
+
+    def _through(self, rule: Rule, known: tuple[bool, ...], first: bool) -> set[Var]:
+        """The parameters that are known after a call of the rule."""
+        key = rule, known, first
+        if key not in self._rules:
+            given = self._rules[key] = {each for each, is_known in zip(rule.head, known, strict=True) if is_known}
+            cuts = any(isinstance(step, normal.Cut) for clause in rule.clauses for step in steps_in(clause.body))
+            after = [self._follow(clause.body, given, first or cuts) for clause in rule.clauses]
+            self._rules[key] = set(rule.head).intersection(*after)
+        return self._rules[key]
