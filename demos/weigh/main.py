@@ -30,9 +30,10 @@ def belongs(tube, rack):
 
 
 @reactive
-def main(*, tube, rack, where):
+def main(*, tube, rack, where, other):
     yield when(belongs(tube, rack), ~offers(rack, tube), free_slot(rack, where)) >> put(tube, where)
     yield when(offers("pan", tube), ~weight(tube, ...)) >> weigh(tube)
+    yield when(on(tube, "pan"), on(other, tube)) >> put(other, "table")
     yield when(holding(tube) | part(tube), ~weight(tube, ...), ~doubtful(tube)) >> put(tube, "pan")
     yield done
 

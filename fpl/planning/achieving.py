@@ -11,7 +11,7 @@ from attrs import frozen
 
 from fpl.logic.goals import conjuncts
 from fpl.logic.memory import Memory
-from fpl.logic.queries import prepare
+from fpl.logic.queries import Prepared
 from fpl.planning.effort import UNITS_PER_SECOND, SlicedWork, Spend
 from fpl.planning.failure import NoPlan
 from fpl.planning.library import Library
@@ -110,7 +110,7 @@ class _Request:
 async def plan_for(request: _Request, *, memory: Memory) -> Plan | None:
     """None if the goal holds. It tries again if the facts change soon after the goal is found to be impossible."""
     clock, deadline = current().clock, inf
-    reached = partial(prepare(request.goal, role="a plan's goal").holds, memory)
+    reached = partial(Prepared(request.goal, role="a plan's goal").holds, memory)
     while not reached():
         version = memory.version
         try:

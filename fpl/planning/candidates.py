@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
-from fpl.logic import normal
+from fpl.logic import instructions
+from fpl.logic.instructions import steps_in
 from fpl.logic.memory import Memory
-from fpl.logic.normal import normalise, steps_in
+from fpl.logic.normal import normalise
 from fpl.logic.reach import reach_of
 from fpl.logic.rules import Rule, relation
 from fpl.logic.structure import is_data, key_of, show
@@ -41,9 +42,9 @@ def _links(goals: Sequence[Any], memory: Memory) -> Iterator[tuple[Any, Any]]:
     reach = reach_of(body)
     heads = {each.identity: [*map(Var, each.parameters)] for each in reach.relations}
     for step in steps_in((*body, *(each for rule in reach.rules for clause in rule.clauses for each in clause.body))):
-        if isinstance(step, normal.Unify):
+        if isinstance(step, instructions.Unify):
             yield step.left, step.right
-        elif isinstance(step, normal.Call):
+        elif isinstance(step, instructions.Call):
             head = step.symbol.head if isinstance(step.symbol, Rule) else heads[step.symbol.identity]
             yield from zip(head, step.args, strict=True)
     for each in reach.relations:

@@ -48,7 +48,7 @@ class Computed:
 
 
 @frozen(eq=False)
-class Unknown:
+class Untranslated:
     """A condition that could not be translated. Both it and its negation are taken to hold."""
 
 
@@ -73,7 +73,7 @@ class Exists:
     part: Formula
 
 
-Formula: TypeAlias = Atom | Equal | Computed | Unknown | And | Or | Not | Exists
+Formula: TypeAlias = Atom | Equal | Computed | Untranslated | And | Or | Not | Exists
 TRUE = And(())
 
 

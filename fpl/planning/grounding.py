@@ -27,7 +27,7 @@ from fpl.planning.formulas import (
     fill,
     free_variables,
 )
-from fpl.planning.joins import Join, Store, Ungroundable, alternatives, close
+from fpl.planning.joins import Join, PossibleFacts, Ungroundable, alternatives, close
 
 Literals: TypeAlias = tuple[int, ...]
 """A conjunction. Atoms are numbered from 0, and `~n` is the negation of atom n."""
@@ -35,18 +35,18 @@ Literals: TypeAlias = tuple[int, ...]
 LAST = 1 << 30
 
 
-class Change(NamedTuple):
+class GroundEffect(NamedTuple):
     condition: Literals
     adds: Literals
     deletes: Literals
     sweeps: tuple[Literals, ...]  # The atoms deleted by each row that has ANY in it.
 
 
-class Operator(NamedTuple):
+class GroundOperator(NamedTuple):
     label: Row
     cost: float
     precondition: Literals
-    changes: tuple[Change, ...]
+    changes: tuple[GroundEffect, ...]
 
 
 class Axiom(NamedTuple):
@@ -56,11 +56,11 @@ class Axiom(NamedTuple):
 
 
 @frozen
-class Task:
+class GroundTask:
     """A state is an integer with a bit for each atom. A condition of None can never hold."""
 
     start: int
-    operators: list[Operator]
+    operators: list[GroundOperator]
     axioms: list[Axiom]
     goals: list[Literals | None]
     invariant: Literals | None
@@ -80,11 +80,11 @@ def bits(state: int) -> Iterator[int]:
         state ^= 1 << top
 
 
-def ground(problem: Problem, atoms: dict[Row, int], spend: Spend) -> Task:
+def ground(problem: Problem, atoms: dict[Row, int], spend: Spend) -> GroundTask:
     """`atoms` are those that have numbers already. The rest are added to it."""
     effects = [effect for schema in problem.schemas for effect in schema.effects]
     changed = {row[0] for effect in effects for row in effect.adds + effect.deletes}
-    store = Store({*changed, *problem.derived, *problem.schemas}, spend)
+    store = PossibleFacts({*changed, *problem.derived, *problem.schemas}, spend)
     close(store, problem.facts, _rules(problem))
     grounder = _Grounder(problem, store, atoms)
     start = mask(grounder.number(fact) for fact in problem.facts if fact[0] in changed)
@@ -92,7 +92,7 @@ def ground(problem: Problem, atoms: dict[Row, int], spend: Spend) -> Task:
     goals = [grounder.condition(goal, {}) for goal in problem.goals]
     invariant = grounder.condition(problem.invariant, {})
     grounder.define_derived_atoms()
-    return Task(start, operators, grounder.axioms, goals, invariant)
+    return GroundTask(start, operators, grounder.axioms, goals, invariant)
 
 
 def _rules(problem: Problem) -> Iterator[tuple[Row, Formula]]:
@@ -110,7 +110,7 @@ def _rules(problem: Problem) -> Iterator[tuple[Row, Formula]]:
 class _Grounder:
     """Turns formulas into conjunctions of literals, by giving each disjunction an atom of its own."""
 
-    def __init__(self, problem: Problem, store: Store, atoms: dict[Row, int]) -> None:
+    def __init__(self, problem: Problem, store: PossibleFacts, atoms: dict[Row, int]) -> None:
         self.atoms = atoms
         self.axioms: list[Axiom] = []
         self._derived = problem.derived
@@ -130,14 +130,14 @@ class _Grounder:
                 self._undefined.append(row)
         return number
 
-    def operators(self, schema: Schema) -> Iterator[Operator]:
+    def operators(self, schema: Schema) -> Iterator[GroundOperator]:
         for instance in self._store.rows.get(schema, ()):
             self._store.spend(20)
             bindings: Bindings = dict(zip(schema.variables, instance[1:], strict=True))
             precondition = self.condition(schema.precondition, bindings)
             if precondition is not None and (cost := schema.cost(bindings)) is not None:
                 changes = tuple(self._changes(schema, bindings))
-                yield Operator(fill(schema.label, bindings), cost, precondition, changes)
+                yield GroundOperator(fill(schema.label, bindings), cost, precondition, changes)
 
     def define_derived_atoms(self) -> None:
         while self._undefined:
@@ -223,14 +223,14 @@ class _Grounder:
             self.axioms += [Axiom(self.number(name), body, self._stratum) for body in bodies]
         return (self.atoms[name],)
 
-    def _changes(self, schema: Schema, outer: Bindings) -> Iterator[Change]:
+    def _changes(self, schema: Schema, outer: Bindings) -> Iterator[GroundEffect]:
         known = self._store.known
         for effect in schema.effects:
             for bindings in self._instances(effect.variables, effect.condition, outer) if effect.variables else [outer]:
                 condition = () if effect.condition is TRUE else self.condition(effect.condition, bindings)
                 if condition is not None:
                     deleted = [fill(row, bindings) for row in effect.deletes]
-                    yield Change(
+                    yield GroundEffect(
                         condition,
                         tuple([self.number(fill(row, bindings)) for row in effect.adds]),
                         tuple([self.number(row) for row in deleted if row in known]),

@@ -40,7 +40,7 @@ def picker(positions: Sequence[int]) -> Callable[[Row], Row]:
     return itemgetter(slice(positions[0], positions[0] + 1) if positions else slice(0))
 
 
-class Store:
+class PossibleFacts:
     """Facts, indexed by whichever positions are asked for. Only those of the `changing` predicates are uncertain."""
 
     def __init__(self, changing: Collection[Hashable], spend: Spend) -> None:
@@ -111,7 +111,7 @@ class Join:
     Called with rows that match `given`, it yields batches of the `wanted` rows.
     """
 
-    def __init__(self, store: Store, parts: Sequence[Formula], given: Row, wanted: Row) -> None:
+    def __init__(self, store: PossibleFacts, parts: Sequence[Formula], given: Row, wanted: Row) -> None:
         self._store = store
         self._constants = tuple(term for term in {*_terms(parts), *given, *wanted} if type(term) is not Variable)
         self._columns: dict[Hashable, int] = {term: place for place, term in enumerate(self._constants)}
@@ -218,7 +218,7 @@ def _terms(parts: Iterable[Formula]) -> Iterator[Hashable]:
                 yield from inputs + outputs
 
 
-def close(store: Store, facts: Iterable[Row], rules: Iterable[tuple[Row, Formula]]) -> None:
+def close(store: PossibleFacts, facts: Iterable[Row], rules: Iterable[tuple[Row, Formula]]) -> None:
     """Adds the facts, and the head of each rule wherever its body might hold, until nothing is new."""
     store.add(facts)
     found: list[Row] = []

@@ -11,14 +11,15 @@ from keyword import iskeyword
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fpl.logic.normal import normalise, patterns_of, steps_in
+from fpl.logic.instructions import patterns_of, steps_in
+from fpl.logic.normal import normalise
 from fpl.logic.reach import reach_of
 from fpl.logic.rules import Projection
 from fpl.logic.structure import ATOMS, fold, key_of, parts_of, show, subterms
 from fpl.logic.terms import Builtin, Compound, External, Symbol, Term, Var
-from fpl.planning.cells import Cells
 from fpl.planning.lessons import FORMAT, Lesson, imports_in, read
-from fpl.planning.space import ModelSpace, Move
+from fpl.planning.placement import Placement
+from fpl.planning.space import ModelMove, ModelSpace
 
 WIDTH = 120
 HEADER = f'''"""Tables that fpl has learned from its plans. Edit them, delete them or import them.
@@ -43,12 +44,12 @@ class Learned(NamedTuple):
     imports: dict[str, str]  # The module of each name that it uses.
 
 
-def generalised(space: ModelSpace, moves: Sequence[Move]) -> Learned | None:
+def generalised(space: ModelSpace, moves: Sequence[ModelMove]) -> Learned | None:
     """Things become variables, which must differ. Numbers stay, as does any constant that the models speak of.
 
     None if some constant that has to stay cannot be written down.
     """
-    cells = Cells(space, [[move] for move in moves])
+    cells = Placement(space, [[move] for move in moves])
     rows = [cells.row(number) for number in range(len(moves) + 1)]
     calls, needs = [move.call for move in moves], [[formula for formula, _ in row] for row in rows]
     gives = [[each for row in rows for each, column in row if column == number] for number in range(1, len(rows))]
@@ -138,7 +139,7 @@ class _Names:
         return variables[key]
 
 
-def _mentioned(space: ModelSpace, moves: Iterable[Move]) -> set[Hashable]:
+def _mentioned(space: ModelSpace, moves: Iterable[ModelMove]) -> set[Hashable]:
     """The constants of the models and of the rules that they use, and the names of devices."""
     body = normalise([[each.needs, each.adds, each.deletes] for each in space.operators], None)
     rules = reach_of(body).rules | space.reach.rules

@@ -11,7 +11,7 @@ from fpl.files import MEGABYTE, read_text, write_atomically
 
 if TYPE_CHECKING:
     from fpl.planning.lessons import Lesson
-    from fpl.planning.space import ModelSpace, Move
+    from fpl.planning.space import ModelMove, ModelSpace
 
 
 class Library:
@@ -49,12 +49,12 @@ class Library:
                 self._read = self._text, read(self._text, str(self._path or "<library>"), self._read[1])
             return self._read[1]
 
-    def _recall(self, space: ModelSpace) -> list[Move] | None:
+    def _recall(self, space: ModelSpace) -> list[ModelMove] | None:
         from fpl.planning.recall import recall
 
         return recall(space, self._lessons())
 
-    def _learn(self, space: ModelSpace, moves: list[Move]) -> None:
+    def _learn(self, space: ModelSpace, moves: list[ModelMove]) -> None:
         from fpl.planning.learning import generalised, with_table
 
         if (table := generalised(space, moves)) is None:

@@ -7,14 +7,15 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from fpl.errors import Site
-from fpl.logic import normal
-from fpl.logic.normal import Body, normalise, occurrences, steps_in
+from fpl.logic import instructions
+from fpl.logic.instructions import Body, occurrences, steps_in
+from fpl.logic.normal import normalise
 from fpl.logic.rules import Rule
 from fpl.logic.structure import variables_of
 from fpl.logic.terms import Var
 
 
-class Flow(NamedTuple):
+class Dataflow(NamedTuple):
     consumed: set[Var]  # Used while they had no value, in a way that having one could change.
     bound: set[Var]  # Those that surely have a value afterwards.
 
@@ -52,49 +53,49 @@ def ordered(
     return result, bound
 
 
-def flow(body: Body, given: Collection[Var], within: frozenset[Rule] = frozenset()) -> Flow:
+def flow(body: Body, given: Collection[Var], within: frozenset[Rule] = frozenset()) -> Dataflow:
     consumed, bound = set[Var](), set(given)
     for step in body:
         free = set(occurrences((step,))) - bound
         match step:
-            case normal.Call(Rule() as rule, args) if rule not in within:
+            case instructions.Call(Rule() as rule, args) if rule not in within:
                 known = tuple(bound.issuperset(variables_of(arg)) for arg in args)
                 inner = _through(rule, known, within)
                 for parameter, arg in zip(rule.head, args, strict=True):
                     consumed.update(free.intersection(variables_of(arg)) if parameter in inner.consumed else ())
                     bound.update(variables_of(arg) if parameter in inner.bound else ())
-            case normal.Call():
+            case instructions.Call():
                 bound |= free
-            case normal.Unify(left, right):
+            case instructions.Unify(left, right):
                 if bound.issuperset(variables_of(left)) or bound.issuperset(variables_of(right)):
                     bound |= free
-            case normal.Either(branches):
+            case instructions.Either(branches):
                 flows = [flow(branch, bound, within) for branch in branches]
                 consumed.update(*(each.consumed for each in flows))
                 bound |= free.intersection(*(each.bound for each in flows))
-            case normal.If(condition, then, otherwise):
+            case instructions.If(condition, then, otherwise):
                 yes, no = flow(condition + then, bound, within), flow(otherwise, bound, within)
                 consumed |= yes.consumed | no.consumed | free.intersection(occurrences(condition))
                 bound = yes.bound if _fails(otherwise) else yes.bound & no.bound
-            case normal.Evaluate(result=result) | normal.Collect(result=result) if result is not None:
+            case instructions.Evaluate(result=result) | instructions.Collect(result=result) if result is not None:
                 consumed |= free - {result}
                 bound.add(result)
             case _:
                 consumed |= free
-    return Flow(consumed, bound)
+    return Dataflow(consumed, bound)
 
 
 @lru_cache(1024)
-def _through(rule: Rule, known: tuple[bool, ...], within: frozenset[Rule]) -> Flow:
+def _through(rule: Rule, known: tuple[bool, ...], within: frozenset[Rule]) -> Dataflow:
     given = {parameter for parameter, is_known in zip(rule.head, known, strict=True) if is_known}
     flows = [flow(clause.body, given, within | {rule}) for clause in rule.clauses]
     consumed = set(rule.head) - given if has_cut(rule) else set[Var]().union(*(each.consumed for each in flows))
-    return Flow(consumed, set(rule.head).intersection(*(each.bound for each in flows)))
+    return Dataflow(consumed, set(rule.head).intersection(*(each.bound for each in flows)))
 
 
 def _fails(body: Body) -> bool:
-    return any(isinstance(step, normal.Either) and not step.branches for step in body)
+    return any(isinstance(step, instructions.Either) and not step.branches for step in body)
 
 
 def has_cut(rule: Rule) -> bool:
-    return any(isinstance(step, normal.Cut) for clause in rule.clauses for step in steps_in(clause.body))
+    return any(isinstance(step, instructions.Cut) for clause in rule.clauses for step in steps_in(clause.body))

@@ -7,20 +7,21 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 from fpl.errors import FplError, call_site
-from fpl.logic.normal import Body, normalise
-from fpl.logic.queries import Prepared, prepare
+from fpl.logic.instructions import Body
+from fpl.logic.normal import normalise
+from fpl.logic.queries import Prepared
 from fpl.logic.structure import is_pattern, key_of, show, subterms, variables_of
 from fpl.logic.terms import Compound, Var
 from fpl.planning.candidates import candidate
 from fpl.planning.modes import ordered
 from fpl.tables.calls import Call, Routine
-from fpl.tables.models import Model, Outcome
+from fpl.tables.models import ActionModel, Outcome
 
 
-class Operator:
+class LiftedOperator:
     """One outcome of one model. Its `variables` are the call's arguments, its keywords, and then the model's own."""
 
-    def __init__(self, routine: Routine, model: Model, outcome: Outcome) -> None:
+    def __init__(self, routine: Routine, model: ActionModel, outcome: Outcome) -> None:
         self.routine, self.model, self.site = routine, model, outcome.site
         self.chosen = (*model.parameters, *model.inputs.values())
         self.defaults = {name: name for name in routine.claims} | routine.options
@@ -42,12 +43,12 @@ class Operator:
     @cached_property
     def every(self) -> Prepared:
         """Gives the variables' values for each instance that applies."""
-        return prepare(self.generator, (), self.variables, self.site, "a model")
+        return Prepared(self.generator, (), self.variables, self.site, "a model")
 
     @cached_property
     def one(self) -> Prepared:
         """The same, for one call."""
-        return prepare(self.needs, self.chosen, self.variables[len(self.chosen) :], self.site, "a model")
+        return Prepared(self.needs, self.chosen, self.variables[len(self.chosen) :], self.site, "a model")
 
     def call(self, values: Sequence[Any]) -> Call:
         count = len(self.model.parameters)
@@ -81,7 +82,7 @@ class Operator:
         return candidate(name, variable)
 
 
-def operators_of(actions: Any) -> list[Operator]:
+def operators_of(actions: Any) -> list[LiftedOperator]:
     listed = [actions] if isinstance(actions, Routine | Call | str) or not isinstance(actions, Iterable) else actions
     operators = []
     for each in listed:
@@ -96,5 +97,5 @@ def operators_of(actions: Any) -> list[Operator]:
 
 
 @lru_cache(256)
-def _operators(routine: Routine, model: Model) -> list[Operator]:
-    return [Operator(routine, model, outcome) for outcome in model.outcomes if outcome.adds or outcome.deletes]
+def _operators(routine: Routine, model: ActionModel) -> list[LiftedOperator]:
+    return [LiftedOperator(routine, model, outcome) for outcome in model.outcomes if outcome.adds or outcome.deletes]

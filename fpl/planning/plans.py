@@ -14,7 +14,7 @@ from fpl.tables.calls import Call, Routine
 from fpl.tables.settings import seconds
 
 if TYPE_CHECKING:
-    from fpl.planning.space import ModelSpace, Move
+    from fpl.planning.space import ModelMove, ModelSpace
     from fpl.planning.tabulating import PlanCall
 
 TIMEOUT = 30.0
@@ -23,7 +23,7 @@ TIMEOUT = 30.0
 class Plan(Sequence[Call]):
     """The calls that lead to a goal, in order. `cost` is the sum of their models' costs."""
 
-    def __init__(self, space: ModelSpace, moves: list[Move]) -> None:
+    def __init__(self, space: ModelSpace, moves: list[ModelMove]) -> None:
         self._space, self._moves = space, moves
         self._calls = [move.call for move in moves]
         self._table: PlanCall | None = None

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from fpl.errors import FplError
 from fpl.logic.parsing import parse_query
-from fpl.logic.queries import Prepared, prepare
+from fpl.logic.queries import Prepared
 from fpl.logic.structure import is_data, key_of, match, substitute, variables_of
 from fpl.logic.terms import Compound, Symbol, Var
 from fpl.planning.candidates import candidate
@@ -17,7 +17,7 @@ from fpl.planning.failure import NoPlan
 from fpl.planning.learning import symbols_in
 from fpl.planning.lessons import Lesson
 from fpl.planning.modes import ordered
-from fpl.planning.space import ModelSpace, Move, clash, constant
+from fpl.planning.space import ModelMove, ModelSpace, clash, constant
 
 TRIES_PER_ROW = 30  # Advice that takes long to apply is no better than searching.
 
@@ -40,10 +40,10 @@ class _Form(NamedTuple):
 class _Progress(NamedTuple):
     bindings: dict[Var, Any]
     states: tuple[int, ...]
-    moves: tuple[Move, ...] = ()
+    moves: tuple[ModelMove, ...] = ()
 
 
-def recall(space: ModelSpace, lessons: Sequence[Lesson]) -> list[Move] | None:
+def recall(space: ModelSpace, lessons: Sequence[Lesson]) -> list[ModelMove] | None:
     models = [[each.needs, each.adds, each.deletes] for each in space.operators]
     symbols = frozenset([*symbols_in([models, space.goal]), *(each.routine for each in space.operators)])
     for lesson in lessons:
@@ -85,10 +85,10 @@ def _step(
     inputs = [each for each in used if each in known]
     outputs = [each for each in used if each in chosen and each not in known]
     needs, _ = ordered(needs, outputs, lambda variable: candidate(..., variable), None, inputs)
-    return _Step(call, inputs, outputs, prepare(needs, inputs, outputs))
+    return _Step(call, inputs, outputs, Prepared(needs, inputs, outputs))
 
 
-def _apply(form: _Form, space: ModelSpace) -> list[Move] | None:
+def _apply(form: _Form, space: ModelSpace) -> list[ModelMove] | None:
     """A depth-first search for bindings: first those that match the goal, then those of each step in turn."""
     stack: list[Iterator[_Progress]] = [iter([_Progress({}, (space.start,))])]
     for _ in range(TRIES_PER_ROW * (len(form.goals) + len(form.steps))):
@@ -133,7 +133,7 @@ def _extended(form: _Form, bindings: dict[Var, Any], more: Mapping[Var, Any]) ->
     return [{**bindings, **more}]
 
 
-def _moves(call: Compound, state: int, space: ModelSpace) -> Iterator[Move]:
+def _moves(call: Compound, state: int, space: ModelSpace) -> Iterator[ModelMove]:
     if not is_data(call):
         raise FplError(f"{call} has an argument with no value.")
     for operator in space.operators:

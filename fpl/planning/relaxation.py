@@ -8,7 +8,7 @@ from math import inf
 from typing import NamedTuple, TypeAlias
 
 from fpl.planning.effort import Spend
-from fpl.planning.grounding import Literals, Task, bits, mask
+from fpl.planning.grounding import GroundTask, Literals, bits, mask
 
 Bodies: TypeAlias = dict[int, list[Literals]]
 ALWAYS, GOAL = 0, 1
@@ -27,7 +27,7 @@ class _Rule(NamedTuple):
 class Relaxation:
     """Rules that each need some nodes and give others. A node is a literal, or a set of atoms deleted together."""
 
-    def __init__(self, task: Task, spend: Spend) -> None:
+    def __init__(self, task: GroundTask, spend: Spend) -> None:
         self.spend = spend
         self.task = task
         self.bodies: Bodies = {}
@@ -101,7 +101,7 @@ class Relaxation:
         """Nothing here could give the negation of a derived atom, so that is granted."""
         return [each for each in dict.fromkeys(literals) if not (isinstance(each, int) and ~each in self.bodies)]
 
-    def _rules(self, task: Task) -> Iterator[_Rule]:
+    def _rules(self, task: GroundTask) -> Iterator[_Rule]:
         forbidden = _forbidden(task, self.bodies)
         swept: dict[Literals, int] = {}
         for number, operator in enumerate(task.operators):
@@ -142,12 +142,12 @@ class Relaxation:
         return [rules[number] for number in sorted(kept)]
 
 
-def _forbidden(task: Task, bodies: Bodies) -> int:
+def _forbidden(task: GroundTask, bodies: Bodies) -> int:
     """The atoms that, alone, would break the invariant."""
     return mask(~literal for literal in implied(task.invariant or (), bodies) if literal < 0)
 
 
-def _contradictory(task: Task, bodies: Bodies) -> bool:
+def _contradictory(task: GroundTask, bodies: Bodies) -> bool:
     """Whether the goals plainly deny each other, or the invariant."""
     if task.invariant is None:
         return True

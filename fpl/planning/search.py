@@ -18,14 +18,14 @@ BOOST = 1000
 """After progress, so many turns go to the preferred operators alone."""
 
 
-class Move(Protocol):
+class AnyMove(Protocol):
     @property
     def label(self) -> Row: ...
     @property
     def cost(self) -> float: ...
 
 
-M = TypeVar("M", bound=Move)
+M = TypeVar("M", bound=AnyMove)
 
 
 class Space(Protocol[M]):

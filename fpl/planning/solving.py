@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 
 from fpl.planning.failure import NoPlan
 from fpl.planning.search import search
-from fpl.planning.space import ModelSpace, Move
+from fpl.planning.space import ModelMove, ModelSpace
 from fpl.planning.translation import relax
 
 if TYPE_CHECKING:
     from fpl.planning.library import Library
 
 
-def solve(space: ModelSpace, optimal: bool, library: Library | None) -> list[Move]:
+def solve(space: ModelSpace, optimal: bool, library: Library | None) -> list[ModelMove]:
     if not space.unmet(space.start):
         return []
     if rivals := space.rivals():

@@ -18,7 +18,7 @@ from fpl.planning.candidates import candidate, values_for
 from fpl.planning.effort import Spend
 from fpl.planning.formulas import Row
 from fpl.planning.grounding import bits, mask
-from fpl.planning.operators import Operator
+from fpl.planning.operators import LiftedOperator
 from fpl.tables.calls import Call, failed
 
 
@@ -31,13 +31,13 @@ def row_of(fact: Compound) -> Row:
 
 
 @frozen(eq=False)
-class Move:
+class ModelMove:
     """One instance of an operator. `deletes` may be patterns."""
 
     label: Row
     cost: float
     call: Call
-    operator: Operator
+    operator: LiftedOperator
     bindings: dict[Var, Any]
     adds: tuple[Compound, ...]
     deletes: tuple[Compound, ...]
@@ -56,7 +56,7 @@ class ModelSpace:
     """A state has a bit for each fact of the relations that some action changes."""
 
     def __init__(
-        self, goal: Any, memory: Memory, operators: list[Operator], never: Any, spend: Spend, avoid_failed: bool
+        self, goal: Any, memory: Memory, operators: list[LiftedOperator], never: Any, spend: Spend, avoid_failed: bool
     ) -> None:
         self.operators, self.spend, self._avoid_failed = operators, spend, avoid_failed
         self.goal = conjuncts(goal)
@@ -73,8 +73,8 @@ class ModelSpace:
         self.atoms: dict[Row, int] = {}
         self.facts: dict[int, Compound] = {}
         self._memory = memory.fork()
-        self._moves: dict[Hashable, Move | None] = {}
-        self._changes: dict[Move, tuple[int, list[Compound], list[int]]] = {}
+        self._moves: dict[Hashable, ModelMove | None] = {}
+        self._changes: dict[ModelMove, tuple[int, list[Compound], list[int]]] = {}
         self._slots: dict[int, Row] = {}  # Each fact's key,
         self._rivals: dict[Row, int] = {}  # and the bits of all facts that have that key.
         self._patterns: dict[Hashable, tuple[int, int]] = {}
@@ -93,20 +93,20 @@ class ModelSpace:
             self._now = state
         return self._memory
 
-    def moves(self, state: int) -> Iterable[Move]:
+    def moves(self, state: int) -> Iterable[ModelMove]:
         memory = self.at(state)
         return self._distinct(
             (operator, answer) for operator in self.operators for answer in operator.every.all(memory)
         )
 
-    def again(self, state: int, move: Move) -> Move | None:
+    def again(self, state: int, move: ModelMove) -> ModelMove | None:
         return self.attempt(state, move.operator, tuple(move.bindings[each] for each in move.operator.chosen))
 
-    def attempt(self, state: int, operator: Operator, chosen: tuple[Any, ...]) -> Move | None:
+    def attempt(self, state: int, operator: LiftedOperator, chosen: tuple[Any, ...]) -> ModelMove | None:
         answers = operator.one.all(self.at(state), *chosen)
         return next(iter(self._distinct((operator, chosen + answer) for answer in answers)), None)
 
-    def after(self, state: int, move: Move) -> int:
+    def after(self, state: int, move: ModelMove) -> int:
         self.spend(3)
         if move not in self._changes:
             self._changes[move] = self._change(move)
@@ -137,9 +137,9 @@ class ModelSpace:
                 return [first[0], goal]
         return []
 
-    def _distinct(self, answers: Iterable[tuple[Operator, tuple[Any, ...]]]) -> Iterable[Move]:
+    def _distinct(self, answers: Iterable[tuple[LiftedOperator, tuple[Any, ...]]]) -> Iterable[ModelMove]:
         """One move for each call. Where its own variables could be bound in several ways, the oldest facts win."""
-        moves: dict[Row, Move] = {}
+        moves: dict[Row, ModelMove] = {}
         self.spend(20)
         for operator, answer in answers:
             self.spend(100 if operator.every.reach.volatile else 5)
@@ -150,18 +150,18 @@ class ModelSpace:
                 moves[move.label] = min(other, move, key=self._age)
         return moves.values()
 
-    def _age(self, move: Move) -> tuple[int, list[int]]:
+    def _age(self, move: ModelMove) -> tuple[int, list[int]]:
         deleted, _, added = self._change(move)
         return deleted, added
 
-    def _change(self, move: Move) -> tuple[int, list[Compound], list[int]]:
+    def _change(self, move: ModelMove) -> tuple[int, list[Compound], list[int]]:
         """The bits that it deletes, the patterns that it deletes, and the atoms that it adds."""
         self.spend(15)
         patterns = [fact for fact in move.deletes if not is_ground(fact)]
         deleted = mask([self._number(fact) for fact in move.deletes if not patterns or is_ground(fact)])
         return deleted, patterns, [*map(self._number, move.adds)]
 
-    def _move(self, operator: Operator, answer: tuple[Any, ...]) -> Move | None:
+    def _move(self, operator: LiftedOperator, answer: tuple[Any, ...]) -> ModelMove | None:
         self.spend(40)
         bindings = dict(zip(operator.variables, answer, strict=True))
         call = operator.call(answer)
@@ -175,7 +175,7 @@ class ModelSpace:
         if self._avoid_failed and self._memory.holds(failed(call)):
             return None
         label = (operator, *map(constant, answer[: len(operator.chosen)]))
-        return Move(label, operator.cost(call), call, operator, bindings, adds, deletes)
+        return ModelMove(label, operator.cost(call), call, operator, bindings, adds, deletes)
 
     def _number(self, fact: Compound) -> int:
         row = row_of(fact)

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable
 from itertools import permutations
 
-from fpl.planning.space import ModelSpace, Move
+from fpl.planning.space import ModelMove, ModelSpace
 from fpl.tables.calls import Call, routines_in
 
 WIDEST = 4  # Every order of a stage's steps is tried.
 
 
-def stages(space: ModelSpace, moves: Iterable[Move]) -> list[list[Move]]:
+def stages(space: ModelSpace, moves: Iterable[ModelMove]) -> list[list[ModelMove]]:
     """Brings a step forward to join others if it has devices of its own, and every order of them comes to the same."""
     rest = list(moves)
     devices = {move: _devices(move.call) for move in rest}
@@ -36,7 +36,7 @@ def _devices(call: Call) -> set[str]:
     return {call.keywords.get(name, name) for name in claims}
 
 
-def _commute(space: ModelSpace, state: int, stage: list[Move], rest: list[Move]) -> bool:
+def _commute(space: ModelSpace, state: int, stage: list[ModelMove], rest: list[ModelMove]) -> bool:
     ends = {_replay(space, state, order) for order in permutations(stage)}
     end = ends.pop()
     if ends or end is None:
@@ -45,7 +45,7 @@ def _commute(space: ModelSpace, state: int, stage: list[Move], rest: list[Move])
     return end is not None and not space.unmet(end)
 
 
-def _replay(space: ModelSpace, state: int, moves: Iterable[Move]) -> int | None:
+def _replay(space: ModelSpace, state: int, moves: Iterable[ModelMove]) -> int | None:
     for move in moves:
         if space.again(state, move) is not move:
             return None

@@ -7,8 +7,8 @@ from typing import Any
 
 from fpl.logic.functions import Function
 from fpl.logic.memory import Memory
-from fpl.planning.cells import Cells, conditions
-from fpl.planning.space import ModelSpace, Move
+from fpl.planning.placement import Placement, conditions
+from fpl.planning.space import ModelMove, ModelSpace
 from fpl.planning.stages import stages
 from fpl.tables.branches import together
 from fpl.tables.calls import Call, routine_of
@@ -34,9 +34,9 @@ class PlanCall(Call):
         return self.symbol
 
 
-def tabulate(space: ModelSpace, moves: Sequence[Move]) -> PlanCall:
+def tabulate(space: ModelSpace, moves: Sequence[ModelMove]) -> PlanCall:
     steps = stages(space, moves)
-    cells = Cells(space, steps)
+    cells = Placement(space, steps)
     guard = _advice_guard(space.never)
     rows = []
     for number, stage in enumerate(steps):
@@ -56,7 +56,7 @@ def _call(name: str, rows: list[Row]) -> PlanCall:
     return call
 
 
-def _branch(move: Move, guard: Callable[[Call], list[Any]]) -> Call:
+def _branch(move: ModelMove, guard: Callable[[Call], list[Any]]) -> Call:
     """A table of one step, which is done, and not run again, while the steps beside it finish."""
     needs = [(each, 0) for each in (*conditions(move), *guard(move.call))]
     first = Row(move.call, needs, move.operator.site, move.gives)

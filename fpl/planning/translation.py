@@ -9,11 +9,12 @@ from collections.abc import Collection, Hashable, Sequence
 from functools import cache
 from typing import Any, TypeAlias
 
-from fpl.logic import normal
+from fpl.logic import instructions
 from fpl.logic.functions import Function
+from fpl.logic.instructions import Body, Instruction, occurrences
 from fpl.logic.memory import Memory
-from fpl.logic.normal import Body, Instruction, normalise, occurrences
-from fpl.logic.queries import prepare
+from fpl.logic.normal import normalise
+from fpl.logic.queries import Prepared
 from fpl.logic.reach import Reach, reach_of
 from fpl.logic.rules import Relation, Rule
 from fpl.logic.structure import is_ground, variables_of
@@ -34,7 +35,7 @@ from fpl.planning.formulas import (
     Problem,
     Row,
     Schema,
-    Unknown,
+    Untranslated,
     Variable,
     exists,
     fill,
@@ -44,7 +45,7 @@ from fpl.planning.formulas import (
 from fpl.planning.grounding import ground
 from fpl.planning.joins import Ungroundable
 from fpl.planning.modes import flow, has_cut
-from fpl.planning.operators import Operator
+from fpl.planning.operators import LiftedOperator
 from fpl.planning.relaxation import Relaxation
 from fpl.planning.space import ModelSpace, constant
 
@@ -110,7 +111,7 @@ class _Translator:
         if self._new_values > MOST_NEW_VALUES or self._effort > MOST_EFFORT_WITH_NEW_VALUES:
             raise Ungroundable
 
-    def _schema(self, operator: Operator) -> Schema:
+    def _schema(self, operator: LiftedOperator) -> Schema:
         """Variables that only say what is deleted are left out of the action, which then has far fewer instances."""
         scope: Scope = {}
         self._inlined = 0
@@ -145,7 +146,7 @@ class _Translator:
             self.spend(20)
             parts.append(self._step(step, scope, given, within, parts))
             given = flow((step,), given).bound
-            for each in () if isinstance(step, normal.Not) else occurrences((step,)):
+            for each in () if isinstance(step, instructions.Not) else occurrences((step,)):
                 self._term(each, scope, parts)
         return parts
 
@@ -158,35 +159,35 @@ class _Translator:
 
         def local(body: Body) -> Formula:
             if not uncertain.isdisjoint(occurrences(body)):
-                return Unknown()
+                return Untranslated()
             inner = {each: self._term(each, scope, parts) for each in given}
             outer = list(inner.values())
             return _hiding(self._body(body, inner, given, within), outer)
 
         match step:
-            case normal.Call(Relation() as relation, args):
+            case instructions.Call(Relation() as relation, args):
                 return Atom(self._row(relation, args, scope, parts))
-            case normal.Call(rule, args) if self._is_static(reach_of((step,))):
+            case instructions.Call(rule, args) if self._is_static(reach_of((step,))):
                 consumed, bound = flow((step,), given)
-                return Unknown() if consumed & uncertain else self._computed(make(rule, args), scope, given, bound)
-            case normal.Call(rule, args) if rule not in within and self._inlined < MOST_RULES_INLINED:
+                return Untranslated() if consumed & uncertain else self._computed(make(rule, args), scope, given, bound)
+            case instructions.Call(rule, args) if rule not in within and self._inlined < MOST_RULES_INLINED:
                 return self._inline(rule, args, scope, given, within, parts)
-            case normal.Unify(left, right):
+            case instructions.Unify(left, right):
                 return Equal(self._term(left, scope, parts), self._term(right, scope, parts))
-            case normal.Evaluate(source, args, result) if self._is_static(reach_of((step,))):
+            case instructions.Evaluate(source, args, result) if self._is_static(reach_of((step,))):
                 value = source if isinstance(source, External) else make(source, args)
                 goal = value if result is None else result == value
                 return self._computed(goal, scope, given | set(variables_of(args)), set(variables_of(goal)))
-            case normal.Not(body):
+            case instructions.Not(body):
                 return Not(local(body))
-            case normal.Either(branches):
+            case instructions.Either(branches):
                 return Or(tuple(And(tuple(self._body(each, scope, given, within))) for each in branches))
-            case normal.If(condition, then, otherwise):
+            case instructions.If(condition, then, otherwise):
                 # Only the condition's first answer counts, which a formula cannot say.
-                first = [] if given.issuperset(occurrences(condition)) else [Unknown()]
+                first = [] if given.issuperset(occurrences(condition)) else [Untranslated()]
                 no = And((Not(local(condition)), *self._body(otherwise, scope, given, within)))
                 return Or((And((*self._body(condition + then, scope, given, within), *first)), no))
-        return Unknown()
+        return Untranslated()
 
     def _inline(
         self, rule: Rule, args: Row, scope: Scope, given: set[Var], within: tuple[Rule, ...], parts: list[Formula]
@@ -194,7 +195,7 @@ class _Translator:
         self._inlined += 1
         terms = [self._term(arg, scope, parts) for arg in args]
         known = {each for each, arg in zip(rule.head, args, strict=True) if given.issuperset(variables_of(arg))}
-        pruned = [Unknown()] if has_cut(rule) else []
+        pruned = [Untranslated()] if has_cut(rule) else []
         bodies = (
             self._body(clause.body, dict(zip(rule.head, terms, strict=True)), known, (*within, rule))
             for clause in rule.clauses
@@ -220,8 +221,8 @@ class _Translator:
         inputs = [each for each in variables_of(goal) if each in given]
         outputs = [each for each in variables_of(goal) if each not in given]
         if not bound.issuperset(outputs):
-            return Unknown()
-        query = prepare(goal, inputs, outputs, role="a model")
+            return Untranslated()
+        query = Prepared(goal, inputs, outputs, role="a model")
         terms = [[self._term(each, scope, []) for each in group] for group in (inputs, outputs)]
 
         @cache

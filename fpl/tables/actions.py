@@ -3,14 +3,14 @@
 import asyncio
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, overload
 
 from fpl.errors import FplError
 from fpl.logic.structure import identical
 from fpl.tables.bodies import Body
-from fpl.tables.calls import Call, Routine, remade
-from fpl.tables.settings import seconds, times
+from fpl.tables.calls import Call, Routine, decorated, remade
+from fpl.tables.settings import Times, seconds, times
 
 
 class Action(Routine):
@@ -26,7 +26,7 @@ class Action(Routine):
         function: Callable[..., Any],
         *,
         timeout: float | None = None,
-        tries: Any = ...,
+        tries: Times = ...,
         settle: float | None = None,
         blocking: bool = False,
         assume: bool = False,
@@ -57,9 +57,12 @@ class Action(Routine):
     def callees(self) -> Sequence[Routine]:
         return [each for each in Body(self.function).named() if isinstance(each, Routine)]
 
-    def __call__(self, *args: Any, **keywords: Any) -> Call:
-        call: Any = super().__call__(*args, **keywords)
-        return self.plainly(call, call.keywords) if keywords else call
+    def __call__(self, /, *args: Any, **keywords: Any) -> Call:
+        call: Call = super().__call__(*args, **keywords)
+        if keywords:
+            written, call = call, self.plainly(call, call.keywords)
+            call._site = written._site
+        return call
 
     def plainly(self, call: Call, keywords: Mapping[str, Any]) -> Call:
         """The call with these keywords, less those left to their defaults. A device of None is the default one."""
@@ -73,19 +76,30 @@ def action(function: Callable[..., Any], /) -> Action: ...
 def action(
     *,
     timeout: float | None = None,
-    tries: int | None = 3,
-    settle: float = 0.5,
+    tries: Times = ...,
+    settle: float | None = None,
     blocking: bool = False,
     assume: bool = False,
 ) -> Callable[[Callable[..., Any]], Action]: ...
-def action(function: Any = None, /, **options: Any) -> Any:
+def action(
+    function: Any = None,
+    /,
+    *,
+    timeout: float | None = None,
+    tries: Times = ...,
+    settle: float | None = None,
+    blocking: bool = False,
+    assume: bool = False,
+) -> Any:
     """Makes a function an action.
 
     A keyword-only parameter is `memory`, a device to claim, or, if it has a default, an option of the call.
-    One that lasts longer than `timeout` is cancelled. One that ends and is still chosen runs again after `settle`,
-    up to `tries` times. `blocking=True` runs it in a thread. `assume=True` tells its model's effects when it returns.
+    An action that lasts longer than `timeout` is cancelled. One that ends and is still chosen runs again after
+    `settle`, up to `tries` times, or for ever with `tries=None`; if left out, these two are the executive's.
+    `blocking=True` runs it in a thread. `assume=True` tells its model's effects when it returns.
     """
-    return Action(function, **options) if function else lambda function: Action(function, **options)
+    made = partial(Action, timeout=timeout, tries=tries, settle=settle, blocking=blocking, assume=assume)
+    return decorated(function, made)
 
 
 @action

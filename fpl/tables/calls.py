@@ -7,14 +7,14 @@ from contextvars import ContextVar
 from functools import cached_property
 from typing import Any, TypeVar, overload
 
-from fpl.errors import FplError, Site
+from fpl.errors import FplError, Site, call_site
 from fpl.logic.memory import Memory
-from fpl.logic.queries import prepare
+from fpl.logic.queries import Prepared
 from fpl.logic.rules import relation
 from fpl.logic.structure import ATOMS, identical, is_ground, is_pattern, key_of, show, subterms, variables_of
 from fpl.logic.terms import Compound, Symbol, Unknown, make
 from fpl.logic.values import inward
-from fpl.tables.models import Cost, Model
+from fpl.tables.models import ActionModel, Cost
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -57,7 +57,8 @@ class CallFailed(FplError):
 class Call(Compound):
     """A term that names an action or a table, with its arguments. An action may await one."""
 
-    __slots__ = ("_vetted",)
+    __slots__ = ("_site", "_vetted")
+    _site: Site  # The line that it was written on, until it is filled in or copied.
     _vetted: "Vetted"
 
     def __await__(self) -> Generator[Any, None, Any]:
@@ -103,7 +104,7 @@ class Routine(Symbol):
     claims: tuple[str, ...] = ()  # Parameters that name the devices which a call holds from start to end.
     tries: Any = ...  # The ellipsis leaves it to the executive, as None means for ever.
     settle: float | None = None
-    modelled: Model | None = None
+    modelled: ActionModel | None = None
 
     def __init__(self, source: Callable[..., Any] | str, parameters: Sequence[str] | None = None) -> None:
         super().__init__(source, parameters)
@@ -112,6 +113,11 @@ class Routine(Symbol):
         self.options = {
             name: value for name, value in self.keyword_only.items() if value is not inspect.Parameter.empty
         }
+
+    def __call__(self, /, *args: Any, **keywords: Any) -> Any:
+        call = super().__call__(*args, **keywords)
+        call._site = call_site()
+        return call
 
     @cached_property
     def mentions(self) -> Sequence[Any]:
@@ -135,10 +141,19 @@ class Routine(Symbol):
 
         def attach(function: F) -> F:
             keywords = {name: name for name in self.claims} | self.options
-            self.modelled = Model(function, self.name, self.parameters, keywords, cost)
+            self.modelled = ActionModel(function, self.name, self.parameters, keywords, cost)
             return function
 
-        return attach(function) if function else attach
+        return decorated(function, attach)
+
+
+def decorated(function: Any, decorator: Callable[[Any], Any]) -> Any:
+    """For a decorator that may be given options: its result if it was used bare, and otherwise the decorator."""
+    if function is None:
+        return decorator
+    if not callable(function):
+        raise FplError(f"Expected a function, not {function!r}.", call_site(), "Give each option by its name.")
+    return decorator(function)
 
 
 def routine_of(call: Call) -> Routine:
@@ -162,7 +177,7 @@ def evaluated(value: Any, memory: Memory, where: Site | None = None) -> Call:
     """The call, with arguments such as `place[thing]` worked out from memory."""
     call = as_call(value, where)
     if not routine_of(call).quotes and not is_pattern(call):
-        answer = prepare([], outputs=[call], site=where, role="an argument").first(memory)
+        answer = Prepared([], outputs=[call], site=where, role="an argument").first(memory)
         if answer is None:
             raise FplError(f"An argument of {show(call)} has no value.", where)
         call = answer[0]

@@ -10,9 +10,24 @@ from typing import Any, Self
 from fpl.errors import Site
 from fpl.logic.memory import Memory
 from fpl.logic.structure import substitute
+from fpl.tables.branches import step_sites
 from fpl.tables.calls import Call, bound, done, evaluated, routine_of, same
 from fpl.tables.guards import Choice, Memo
-from fpl.tables.nodes import AGAIN, BROKEN, DONE, FAILED, GOING, LAST, ONCE, STUCK, ActionNode, Kept, Node, State, View
+from fpl.tables.nodes import (
+    AGAIN,
+    BROKEN,
+    DONE,
+    FAILED,
+    GOING,
+    LAST,
+    ONCE,
+    STUCK,
+    ActionNode,
+    Node,
+    Preempted,
+    Standing,
+    View,
+)
 from fpl.tables.rows import Table
 
 
@@ -33,7 +48,7 @@ class TableNode(Node):
         view.memos.append(self._memo)
         return self._memo
 
-    def _choose(self, view: View) -> State:
+    def _choose(self, view: View) -> Standing:
         memo = self._recall(view)
         if not self._settled:
             self._take(self.routine.scan(memo, self.choice.bindings if self.choice else {}), view)
@@ -61,7 +76,7 @@ class TableNode(Node):
         if self.children and same(call, self.children[0].call):
             return
         if before and self.children and self.children[0].has_place():
-            self.kept += (Kept(before, self.children[0]),)
+            self.kept += (Preempted(before, self.children[0]),)
         self.children = []
         if choice and call is not done:
             site = self.routine.rows[choice.number - 1].site
@@ -90,14 +105,14 @@ class TableNode(Node):
 
     def review(self, view: View) -> None:
         if self.choice and self.children:
-            self.kept += (Kept(self.choice, self.children.pop()),)
+            self.kept += (Preempted(self.choice, self.children.pop()),)
         self._settled = False
         self._review_kept(self._recall(view), view)
 
     def _review_kept(self, memo: Memo, view: View) -> None:
         self.kept = tuple(each for each in self.kept if self._still_holds(each, memo, view))
 
-    def _still_holds(self, kept: Kept, memo: Memo, view: View) -> bool:
+    def _still_holds(self, kept: Preempted, memo: Memo, view: View) -> bool:
         choice = self.routine.look(kept.choice.number, memo, kept.choice.bindings)
         if choice is None or not same(choice.call, kept.node.call):
             return False
@@ -123,9 +138,9 @@ class SequenceNode(Node):
     _preempted = False
     _steps: Sequence[tuple[Any, Site | None]] | None = None
 
-    def _written(self, view: View) -> Sequence[tuple[Any, Site | None]]:
+    def _listed(self, view: View) -> Sequence[tuple[Any, Site | None]]:
         if not isinstance(self.routine, Table):
-            return [(call, self.site) for call in self.call.args]
+            return _written(self)
         inputs = self.inputs(view)
         return [(substitute(row.action, inputs), row.site) for row in self.routine.rows]
 
@@ -134,7 +149,7 @@ class SequenceNode(Node):
         self.given = {keyword: value for keyword, value in self.given.items() if keyword != "tries"}
         return name
 
-    def _choose(self, view: View) -> State:
+    def _choose(self, view: View) -> Standing:
         self._preempted = False
         while not self.returned:
             if not self.children:
@@ -149,7 +164,7 @@ class SequenceNode(Node):
 
     def _begin_step(self, view: View) -> None:
         if self._steps is None:
-            self._steps = self._written(view)
+            self._steps = self._listed(view)
         if self.position == len(self._steps):
             self.returned, self.choice = True, None
             return
@@ -176,13 +191,13 @@ class SequenceNode(Node):
 class TogetherNode(Node):
     """Calls at once."""
 
-    def _choose(self, view: View) -> State:
+    def _choose(self, view: View) -> Standing:
         if not self.children:
-            calls = [evaluated(call, view.memory, self.site) for call in self.call.args]
-            self.children = [node_for(call, self, view, self.site, fork=True) for call in calls]
+            calls = [(evaluated(call, view.memory, site), site) for call, site in _written(self)]
+            self.children = [node_for(call, self, view, site, fork=True) for call, site in calls]
         return self._choose_all(view)
 
-    def _choose_all(self, view: View) -> State:
+    def _choose_all(self, view: View) -> Standing:
         state = DONE
         for child in self.children:
             child.choose(view, self.mode)
@@ -199,13 +214,13 @@ class EitherNode(Node):
 
     options: Sequence[Node] = ()
 
-    def _choose(self, view: View) -> State:
+    def _choose(self, view: View) -> Standing:
         nodes = {choice.number: node for choice, node in self.kept}
         if self.choice and self.children:
             nodes[self.choice.number] = self.children[0]
         self.choice, self.children, self.options = None, [], []
-        for number, written in enumerate(self.call.args, 1):
-            node = nodes.get(number) or node_for(evaluated(written, view.memory, self.site), self, view, self.site)
+        for number, (written, site) in enumerate(_written(self), 1):
+            node = nodes.get(number) or node_for(evaluated(written, view.memory, site), self, view, site)
             node.choose(view, self.mode)
             if node.state is not STUCK and node.state is not FAILED:
                 self.choice, self.children, self.stepwise = Choice(number, node.call, {}), [node], node.stepwise
@@ -214,7 +229,7 @@ class EitherNode(Node):
             self.options.append(node)
         for node in nodes.values():
             node.review(view)
-        self.kept = tuple(Kept(Choice(n, node.call, {}), node) for n, node in nodes.items() if node.has_place())
+        self.kept = tuple(Preempted(Choice(n, node.call, {}), node) for n, node in nodes.items() if node.has_place())
         if self.children:
             self.result = self.children[0].result
             return DONE if self.children[0].state is DONE else GOING
@@ -223,6 +238,11 @@ class EitherNode(Node):
     def review(self, view: View) -> None:
         for node in (*self.children, *(each.node for each in self.kept)):
             node.review(view)
+
+
+def _written(node: Node) -> list[tuple[Any, Site | None]]:
+    """The calls in a combination, each with its line."""
+    return list(zip(node.call.args, step_sites(node.call, node.site), strict=True))
 
 
 _KINDS: dict[str, type[Node]] = {

@@ -33,14 +33,19 @@ class _Selector(selectors.DefaultSelector):
 
 
 class _Loop(asyncio.SelectorEventLoop):
-    """Runs until a deadline or a condition. In simulated time it jumps to the next timer instead of sleeping."""
+    """Runs until a deadline or a condition. In simulated time it jumps to the next timer instead of sleeping.
+
+    This class is the only code that relies on the protected members of asyncio's loop, which are the same in Python
+    3.11 to 3.13. It is a selector loop on Windows too, whatever loop the program has. Real time is `perf_counter`'s,
+    since on Windows `monotonic` moves in steps of 16 ms, which is most of a tick.
+    """
 
     _ready: deque[asyncio.Handle]
     _scheduled: list[asyncio.TimerHandle]
 
     def __init__(self, realtime: bool) -> None:
         self.realtime = realtime
-        self.origin = time.monotonic()
+        self.origin = time.perf_counter()
         self.now = 0.0
         self.deadline = 0.0
         self.until: Callable[[], object] | None = None
@@ -53,13 +58,25 @@ class _Loop(asyncio.SelectorEventLoop):
         self._clock_resolution = INSTANT
 
     def time(self) -> float:
-        return time.monotonic() - self.origin if self.realtime else self.now
+        return time.perf_counter() - self.origin if self.realtime else self.now
 
     def has_work(self, deadline: float) -> bool:
         timers = self._scheduled
         return bool(self._ready or (timers and timers[0].when() < deadline + INSTANT) or len(self.files) > 1)
 
+    def run_beside_any_other(self) -> None:
+        """asyncio allows one running loop in a thread, so the caller's own, as in a notebook, steps aside."""
+        outer = asyncio._get_running_loop()
+        asyncio._set_running_loop(None)
+        try:
+            self.run_forever()
+        finally:
+            asyncio._set_running_loop(outer)
+
     def drain(self) -> None:
+        """Runs whatever is ready, and whatever that makes ready, at a fraction of the cost of running the loop."""
+        if not self._ready:
+            return
         ready, outer, hooks = self._ready, asyncio._get_running_loop(), sys.get_asyncgen_hooks()
         try:
             self._thread_id: int | None = threading.get_ident()
@@ -91,9 +108,9 @@ class _Loop(asyncio.SelectorEventLoop):
         if self.realtime:
             return events if busy else self.selector.sleep(min(wake - self.time(), 0.1))
         if self.real_waits or wake == math.inf:
-            began = time.monotonic()
+            began = time.perf_counter()
             events = events if busy else self.selector.sleep(min(wake - self.now, 0.1))
-            wake = min(wake, self.now + time.monotonic() - began)
+            wake = min(wake, self.now + time.perf_counter() - began)
         self.now = max(self.now, wake)
         return events
 
@@ -153,6 +170,7 @@ class Clock:
     def __init__(self, realtime: bool = True) -> None:
         self.realtime = realtime
         self.loop = _Loop(realtime)
+        self.drain = self.loop.drain
         self.abandoned: weakref.WeakSet[asyncio.Task[Any]] = weakref.WeakSet()  # Tasks that would not be cancelled.
         self._periodics: list[Periodic] = []
         self._alarm: asyncio.TimerHandle | None = None
@@ -192,22 +210,13 @@ class Clock:
                     loop.now = deadline
                 return
             loop.deadline, loop.until = deadline, until
-            # asyncio allows one running loop in a thread, so the caller's own, as in a notebook, steps aside.
-            outer = asyncio._get_running_loop()
-            asyncio._set_running_loop(None)
             try:
-                loop.run_forever()
+                loop.run_beside_any_other()
             finally:
-                asyncio._set_running_loop(outer)
                 loop.until = None
             error, self._error = self._error, None
             if error:
                 raise error
-
-    def drain(self) -> None:
-        """Runs whatever is ready, and whatever that makes ready, at a fraction of the cost of `advance`."""
-        if self.loop._ready:
-            self.loop.drain()
 
     def run(self, work: Awaitable[T], timeout: float | None = None) -> T:
         """Advances until the work is done, and gives its result. A timeout or Ctrl-C cancels it and lets it end."""

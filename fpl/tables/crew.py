@@ -11,9 +11,9 @@ from fpl.logic.structure import match
 from fpl.tables.calls import CallFailed, brief
 from fpl.tables.clock import Clock
 from fpl.tables.devices import Devices
-from fpl.tables.events import Stream
+from fpl.tables.events import EventStream
 from fpl.tables.failures import Failure
-from fpl.tables.jobs import Job
+from fpl.tables.jobs import ActionJob
 from fpl.tables.nodes import DONE, FAILED, GOING, STUCK, ActionNode, Node
 from fpl.tables.tree import Tree
 
@@ -24,15 +24,15 @@ _ABANDONED: weakref.WeakKeyDictionary[Clock, list[tuple[asyncio.Task[Any], str, 
 class Crew:
     """The jobs of one run. Those that end wait in `ended` until the next tick has sensed what they did."""
 
-    def __init__(self, tree: Tree, devices: Devices, clock: Clock, stream: Stream, fluents: Live) -> None:
+    def __init__(self, tree: Tree, devices: Devices, clock: Clock, stream: EventStream, fluents: Live) -> None:
         self.tree, self.devices, self.clock, self.stream, self.fluents = tree, devices, clock, stream, fluents
-        self.jobs: dict[Node, Job] = {}
-        self.ended: list[Job] = []
+        self.jobs: dict[Node, ActionJob] = {}
+        self.ended: list[ActionJob] = []
         self.blocked: dict[Node, list[tuple[str, Node]]] = {}  # Who is waiting for which devices, and for whom.
         self.may_start: Callable[[Node], bool] = lambda node: True
         self.ending = False
         self._announced: object = None  # The calls last announced, unless an action has started or stopped since.
-        self.sleepers: list[tuple[Job, asyncio.Future[None]]] = []  # Those that await the next tick.
+        self.sleepers: list[tuple[ActionJob, asyncio.Future[None]]] = []  # Those that await the next tick.
         self.faults: list[tuple[Any, str]] = []  # Failures to inject: a pattern for the call, and the reason.
 
     @property
@@ -67,7 +67,7 @@ class Crew:
             self.stop(chosen, keep_places)
         return cancelled
 
-    def _may_clean_up(self, job: Job, lingering: list[Node], tables_count: bool) -> bool:
+    def _may_clean_up(self, job: ActionJob, lingering: list[Node], tables_count: bool) -> bool:
         """An action that gave up its devices to keep its place must have them back before it is cancelled."""
         node, names = job.node, tuple(job.devices.values())
         holders = (holder for _, holder in self.devices.rivals(node, names) if node not in holder.ancestors())
@@ -78,14 +78,14 @@ class Crew:
         self.devices.claims[node] = names
         return True
 
-    def doom(self, job: Job, verdict: Exception | None = None) -> None:
+    def doom(self, job: ActionJob, verdict: Exception | None = None) -> None:
         job.doomed, job.verdict, job.node.started, self._announced = True, verdict, False, None
         if job.node.children or job.node.stepwise:
             job.node.restart()
             self.tree.dirty = True
         self._cancel_if_due(job)
 
-    def _cancel_if_due(self, job: Job) -> None:
+    def _cancel_if_due(self, job: ActionJob) -> None:
         if not job.doomed or job.cancelled_at is not None:
             return
         if job.requests and any(
@@ -104,7 +104,7 @@ class Crew:
                     return True
         return False
 
-    def _over(self, job: Job) -> None:
+    def _over(self, job: ActionJob) -> None:
         if self.jobs.get(job.node) is not job:
             return
         self.devices.claims.pop(job.node, None)
@@ -124,7 +124,7 @@ class Crew:
             self.ended.append(job)
         self._dismiss(job)
 
-    def _dismiss(self, job: Job) -> None:
+    def _dismiss(self, job: ActionJob) -> None:
         del self.jobs[job.node]
         job.node.started, self._announced = False, None
         for ancestor in job.node.ancestors() if self.jobs else ():
@@ -199,13 +199,13 @@ class Crew:
             self.tree.dirty = True
             return
         node.stepwise, node.started, self._announced = node.routine.restartable, True, None
-        job = self.jobs[node] = Job(node, devices, self)
+        job = self.jobs[node] = ActionJob(node, devices, self)
         job.task.add_done_callback(lambda _: self._over(job))
         self.announce(self.tree.live)
         self.stream.emit("start", node)
         self.clock.drain()
 
-    def _unpark(self, job: Job) -> bool:
+    def _unpark(self, job: ActionJob) -> bool:
         if job.parked_at is not None:
             if self.preceded(job.node) or not self._claim(job.node, job.devices):
                 return False
@@ -213,7 +213,7 @@ class Crew:
             job.parked_at = None
         return True
 
-    def _answer(self, job: Job) -> None:
+    def _answer(self, job: ActionJob) -> None:
         """Gives an action the results of the calls that it awaits, once their clean-up is over."""
         for child, request in list(job.requests.items()):
             awaited = child in job.node.children
@@ -240,14 +240,14 @@ class Crew:
                 self.doom(job, fault)
                 break
 
-    def fault_for(self, job: Job) -> Exception | None:
+    def fault_for(self, job: ActionJob) -> Exception | None:
         for index, (pattern, reason) in enumerate(self.faults):
             if any(match(pattern, call) is not None for call in (job.node.call, job.node.name)):
                 del self.faults[index]
                 return RuntimeError(reason)
         return None
 
-    def wake(self, sleepers: list[tuple[Job, asyncio.Future[None]]]) -> None:
+    def wake(self, sleepers: list[tuple[ActionJob, asyncio.Future[None]]]) -> None:
         """Wakes the actions that await this tick, unless they are only keeping their place. Empties the list."""
         for job, future in sleepers:
             if job.parked_at is not None and not job.doomed:
@@ -264,7 +264,7 @@ class Crew:
             going = [node for node in chosen if node.started and node.state is not DONE and node.state is not FAILED]
             self.tree.announce(going + [node for node, job in self.jobs.items() if job.doomed])
 
-    def abandon(self, job: Job) -> list[str]:
+    def abandon(self, job: ActionJob) -> list[str]:
         """Gives up on a job that will not stop, and stops its devices. Reports those that raise."""
         names = self.devices.claims.get(job.node, ())
         problems = self.devices.halt(names)

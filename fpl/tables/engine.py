@@ -9,12 +9,12 @@ from collections.abc import Callable, Iterable
 from fpl.tables.calls import Routine, routines_in, running
 from fpl.tables.crew import Crew
 from fpl.tables.devices import check_keywords
-from fpl.tables.jobs import Job
+from fpl.tables.jobs import ActionJob
 from fpl.tables.nodes import DONE, FAILED, Node
 from fpl.tables.rows import Table
 from fpl.tables.sensors import Senses
 from fpl.tables.settings import Settings
-from fpl.tables.status import Status
+from fpl.tables.status import RunStatus
 from fpl.tables.supervisor import Supervisor
 from fpl.tables.watching import Watcher
 
@@ -26,13 +26,13 @@ class Engine:
 
     def __init__(self, crew: Crew, senses: Senses, settings: Settings) -> None:
         self.crew, self.tree, self.senses = crew, crew.tree, senses
-        self.status = Status(crew.stream)
+        self.status = RunStatus(crew.stream)
         self.supervisor = Supervisor(crew, settings, self.status)
         self.watcher = Watcher(crew, self.status, self.pause)
         self.orders: deque[Callable[[], object]] = deque()
         self.paused: str | None = None
         self.keep_places = True
-        self._sleepers: list[tuple[Job, asyncio.Future[None]]] = []
+        self._sleepers: list[tuple[ActionJob, asyncio.Future[None]]] = []
         self._met: weakref.WeakSet[Routine] = weakref.WeakSet()  # Each plan is a new one.
         crew.may_start = self.watcher.may_start
         self.tree.on_failure = lambda node, failure: crew.stream.emit("failed", node, failure.reason)

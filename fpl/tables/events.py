@@ -53,7 +53,7 @@ class Event(NamedTuple):
         return f"{self.time:8.2f}  {'warning: ' * (self.kind == 'warning')}{self.text}"
 
 
-class Stream:
+class EventStream:
     """Stamps events with the run's time, keeps the latest, and passes each to the listeners."""
 
     def __init__(self, clock: Clock) -> None:

@@ -5,7 +5,6 @@ import contextlib
 import math
 import signal
 import threading
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
@@ -18,14 +17,14 @@ from fpl.tables.clock import INSTANT, Clock
 from fpl.tables.crew import Crew, describe
 from fpl.tables.devices import Devices
 from fpl.tables.engine import Engine
-from fpl.tables.events import Event, Stream
+from fpl.tables.events import Event, EventStream
 from fpl.tables.nodes import FAILED
 from fpl.tables.operator import default_operator
 from fpl.tables.sensors import Senses, Sensor
-from fpl.tables.settings import Settings, seconds
+from fpl.tables.settings import DEFAULTS, Settings, seconds
 from fpl.tables.status import ENDINGS
 from fpl.tables.tree import Tree
-from fpl.tables.watching import Frame, Gate, frame_of
+from fpl.tables.watching import ActiveTable, Gate, active_table
 
 _SLICE = 0.002  # How long the program's own loop and the clock's each wait for the other, in `run_async`.
 
@@ -33,8 +32,13 @@ _SLICE = 0.002  # How long the program's own loop and the clock's each wait for 
 class Executive:
     """One run of a goal: a call of a table or an action.
 
-    `devices` are claimed by the actions that name them, and `extras` are not. `defaults` says which device a
-    parameter means when the call does not. A `clock` is borrowed, and then decides whether time is real.
+    It ticks `rate` times a second, in simulated time if not `realtime`. `devices` go to the actions that name them.
+
+    An action that ends and is still chosen runs again after `settle` seconds, up to `tries` times. A table fails
+    after `patience` seconds with nothing to choose, or after `setbacks` falls. An action has `grace` seconds to stop.
+
+    The last three arguments are for a cell. Its `clock` decides whether time is real, its `extras` are supplied
+    without a claim, and its `defaults` say which device a parameter means when the call does not.
     """
 
     def __init__(
@@ -46,11 +50,11 @@ class Executive:
         sensors: Iterable[Sensor] = (),
         rate: float = 50,
         realtime: bool = True,
-        patience: float = 2.0,
-        grace: float = 5.0,
-        settle: float = 0.5,
-        tries: int | None = 3,
-        setbacks: int | None = 10,
+        patience: float = DEFAULTS.patience,
+        grace: float = DEFAULTS.grace,
+        settle: float = DEFAULTS.settle,
+        tries: int | None = DEFAULTS.tries,
+        setbacks: int | None = DEFAULTS.setbacks,
         seed: int | None = None,
         clock: Clock | None = None,
         extras: Mapping[str, Any] = {},
@@ -70,7 +74,7 @@ class Executive:
         supplies = Devices(
             {"operator": default_operator(), **(devices or {})}, {**extras, "memory": self.memory}, defaults
         )
-        self._stream = Stream(self.clock)
+        self._stream = EventStream(self.clock)
         self.crew = Crew(self.tree, supplies, self.clock, self._stream, self.fluents)
         self.senses = Senses(sensors, supplies, self.memory, self.clock, self.fluents)
         self._engine = Engine(self.crew, self.senses, settings)
@@ -111,9 +115,11 @@ class Executive:
         return self.tree.top.children[0].result if self.tree.top.children else None
 
     @property
-    def active(self) -> list[Frame]:
+    def active(self) -> list[ActiveTable]:
         """The tables that are being followed, from the top down."""
-        return [frame_of(node) for node in self.tree.live if isinstance(node, TableNode) and node.state is not FAILED]
+        return [
+            active_table(node) for node in self.tree.live if isinstance(node, TableNode) and node.state is not FAILED
+        ]
 
     @property
     def events(self) -> list[Event]:
@@ -253,7 +259,7 @@ class Executive:
 
     def _turns(self, timeout: float | None) -> Iterator[None]:
         """Yields once for each tick that is needed."""
-        deadline = math.inf if seconds("timeout", timeout) is None else self.clock.time + timeout  # type: ignore[operator]
+        deadline = self.clock.time + (math.inf if timeout is None else seconds("timeout", timeout))
         if self._timed_out:
             self._resume()
         while not self.ended and (self.clock.time + INSTANT < deadline or not self._ticks):
@@ -270,12 +276,13 @@ class Executive:
     @contextlib.contextmanager
     def _interruptible(self) -> Iterator[None]:
         """Keeps a first Ctrl-C from landing in the middle of anything: it asks for a stop, and is raised after it."""
-        pressed: deque[bool] = deque()
+        pressed = False
 
         def on_interrupt(*_: object) -> None:
+            nonlocal pressed
             if pressed:
                 raise KeyboardInterrupt
-            pressed.append(True)
+            pressed = True
             self.stop("Interrupted.")
 
         ours = threading.current_thread() is threading.main_thread()

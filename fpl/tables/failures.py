@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 from fpl.errors import Site
 from fpl.logic.memory import Memory
-from fpl.logic.queries import prepare
+from fpl.logic.queries import Prepared
 from fpl.logic.structure import identical
 from fpl.logic.terms import Var
 from fpl.tables.calls import Call, brief, failed
 
 _CALL = Var("call")
-_FAILED = prepare([failed(_CALL)], [_CALL])
+_FAILED = Prepared([failed(_CALL)], [_CALL])
 
 
 class Failure(NamedTuple):
@@ -30,8 +30,8 @@ class Failures:
 
     def __init__(self, memory: Memory, earlier: "Failures | None" = None) -> None:
         self._memory = memory
-        self.any = True  # Whether there is any failure at all, as of the last `refresh`.
-        self._version = -1
+        self.any: bool = earlier.any if earlier else True  # Whether any call had failed at the last `refresh`.
+        self._version: int = earlier._version if earlier else -1
         self._causes: dict[Call, Failure] = dict(earlier._causes) if earlier else {}
         self._written: dict[Call, Call] = dict(earlier._written) if earlier else {}
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from fpl.errors import Site
 from fpl.logic.goals import COUNT, FINDALL, FORALL
 from fpl.logic.memory import Memory
-from fpl.logic.queries import Prepared, prepare
+from fpl.logic.queries import Prepared
 from fpl.logic.structure import identical, key_of, parts_of, variables_of
 from fpl.logic.terms import NOT, UNEQUAL, Term, Var
 
@@ -24,7 +24,7 @@ class Choice(NamedTuple):
     bindings: Bindings
 
 
-class Found(NamedTuple):
+class Instance(NamedTuple):
     """An instance of a guard. It is `preferred` if it is not the first, but was taken for its previous bindings."""
 
     call: Any
@@ -58,18 +58,18 @@ class Guard:
         self.goals, self.inputs, self.call, self.site = tuple(goals), tuple(inputs), call, site
         given = set(inputs)
         self.variables = tuple(each for each in bound_by(self.goals) if each not in given and each is not RULE)
-        self.query = prepare(self.goals, inputs, [call, *self.variables], site)
+        self.query = Prepared(self.goals, inputs, [call, *self.variables], site)
         self.volatile = self.query.reach.volatile
         self.reads = frozenset(relation.identity for relation in self.query.reach.relations)
         self._narrowed: dict[tuple[Var, ...], Prepared] = {}
 
-    def find(self, memory: Memory, inputs: Sequence[Any], previous: Bindings) -> Found | None:
+    def find(self, memory: Memory, inputs: Sequence[Any], previous: Bindings) -> Instance | None:
         """An instance that holds, with the previous bindings if it can be: all of them, or else the call's."""
         answer = self.query.first(memory, *inputs)
         if answer is None:
             return None
         if not self.variables:
-            return Found(answer[0], {})
+            return Instance(answer[0], {})
         first = self._found(answer)
         # Only what the guard binds may be bound beforehand: binding a variable under `~` would change its meaning.
         shared = tuple(each for each in first.bindings if each in previous)
@@ -83,14 +83,14 @@ class Guard:
                 return self._found(answer)._replace(preferred=True)
         return first
 
-    def _found(self, answer: tuple[Any, ...]) -> Found:
+    def _found(self, answer: tuple[Any, ...]) -> Instance:
         pairs = zip(self.variables, answer[1:], strict=True)
-        return Found(answer[0], {variable: value for variable, value in pairs if not isinstance(value, Var)})
+        return Instance(answer[0], {variable: value for variable, value in pairs if not isinstance(value, Var)})
 
     def _with(self, kept: tuple[Var, ...]) -> Prepared:
         if kept not in self._narrowed:
             outputs = [self.call, *self.variables]
-            self._narrowed[kept] = prepare(self.goals, [*self.inputs, *kept], outputs, self.site)
+            self._narrowed[kept] = Prepared(self.goals, [*self.inputs, *kept], outputs, self.site)
         return self._narrowed[kept]
 
 
@@ -116,7 +116,7 @@ class Memo:
 
     def __init__(self, guards: Guards, memory: Memory, inputs: Sequence[Any]) -> None:
         self.memory, self.inputs, self.readers = memory, inputs, guards.readers
-        self.found: dict[Guard, Found | None] = {}
+        self.found: dict[Guard, Instance | None] = {}
         self.choices: dict[int, Choice] = {}  # Of the rules that have no variables, by number.
         self.volatile: list[Guard] = []
         self.version = memory.version
@@ -140,7 +140,7 @@ class Memo:
             found.pop(guard, None)
         return len(found) < size
 
-    def look(self, guard: Guard, previous: Bindings) -> Found | None:
+    def look(self, guard: Guard, previous: Bindings) -> Instance | None:
         if guard in self.found:
             found = self.found[guard]
             if found is None or not found.bindings or found.follows(previous):

@@ -24,10 +24,10 @@ if TYPE_CHECKING:
 SLOW = 0.1  # Seconds for which a plain action may hold up the tick without a warning.
 
 # Weak, since a job holds its task and so this context: a cycle for each action would keep the collector busy.
-_JOB: contextvars.ContextVar[weakref.ref["Job"]] = contextvars.ContextVar("job")
+_JOB: contextvars.ContextVar[weakref.ref["ActionJob"]] = contextvars.ContextVar("job")
 
 
-class Request(NamedTuple):
+class Awaited(NamedTuple):
     """A call that a job awaits. A request whose node has left the tree waits only for its clean-up."""
 
     future: asyncio.Future[Any]
@@ -35,13 +35,13 @@ class Request(NamedTuple):
     patience: float | None
 
 
-class Job:
+class ActionJob:
     """`devices` gives the name of the device that each of the action's parameters means."""
 
     def __init__(self, node: ActionNode, devices: dict[str, str], crew: "Crew") -> None:
         self.node, self.action, self.call, self.devices, self.crew = node, node.routine, node.full, devices, crew
         self.clock = crew.clock
-        self.requests: dict[Node, Request] = {}
+        self.requests: dict[Node, Awaited] = {}
         self.has_awaited = False
         self.began = self.clock.time
         self.parked_at: float | None = None
@@ -118,7 +118,7 @@ async def _in_thread(body: functools.partial[Any]) -> Any:
         raise
 
 
-def current() -> Job:
+def current() -> ActionJob:
     """The job whose code is running."""
     reference = _JOB.get(None)
     job = None if reference is None else reference()
@@ -144,7 +144,7 @@ async def perform(call: Call, patience: float | None = None) -> Any:
         raise FplError(f"{brief(job.call)} is being stopped, so it cannot start {brief(call)}.", site, remedy)
     tree, parent = job.crew.tree, job.node
     child = node_for(evaluated(call, tree.memory, site), parent, tree.view, site, fork=True)
-    request = job.requests[child] = Request(job.clock.loop.create_future(), asyncio.current_task(), patience)
+    request = job.requests[child] = Awaited(job.clock.loop.create_future(), asyncio.current_task(), patience)
     parent.children.append(child)
     job.has_awaited = parent.stepwise = tree.dirty = True
     try:

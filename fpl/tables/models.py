@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 from fpl.errors import FplError, Site
 from fpl.logic.goals import Case, conjuncts, negated
 from fpl.logic.memory import Memory
-from fpl.logic.queries import prepare
+from fpl.logic.queries import Prepared
 from fpl.logic.rules import is_fact
 from fpl.logic.structure import ATOMS, is_ground, is_pattern, key_of, show, substitute, subterms, variables_of
 from fpl.logic.terms import Compound, Symbol, Var
@@ -68,11 +68,15 @@ class _Effects:
             worked_out.update((new, old) for new, old in zip(args, fact.args, strict=True) if new is not old)
             return fact.symbol(*args)
 
-        self._adds, self._deletes, self._site = [*map(plain, outcome.adds)], [*map(plain, outcome.deletes)], outcome.site
+        self._adds, self._deletes, self._site = (
+            [*map(plain, outcome.adds)],
+            [*map(plain, outcome.deletes)],
+            outcome.site,
+        )
         self._vague = any(each is ... for each in subterms(self._adds))
         self._variables = list(dict.fromkeys([*also, *variables_of((self._adds, self._deletes))]))
         outputs = [worked_out.get(each, each) for each in self._variables]
-        self._query = prepare(outcome.needs, inputs, outputs, outcome.site, "a model")
+        self._query = Prepared(outcome.needs, inputs, outputs, outcome.site, "a model")
 
     def instances(self, memory: Memory, inputs: Sequence[Any]) -> Iterator[tuple[dict[Var, Any], Change]]:
         for answer in self._query.all(memory, *inputs):
@@ -86,7 +90,7 @@ class _Effects:
             yield bindings, Change(adds, deletes)
 
 
-class Model:
+class ActionModel:
     """The preconditions and effects of an action or a table, traced when first needed."""
 
     def __init__(

@@ -3,6 +3,7 @@
 import enum
 import itertools
 import os
+from abc import abstractmethod
 from collections.abc import Hashable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -21,7 +22,7 @@ DEPTH = 200  # Well within Python's own limit, at three frames a level.
 _LIBRARY = tuple(f"{Path(__file__).parents[2] / package}{os.sep}" for package in ("fpl", "robots"))
 
 
-class State(enum.Enum):
+class Standing(enum.Enum):
     GOING = "going"
     DONE = "done"
     STUCK = "stuck"
@@ -37,7 +38,7 @@ class Mode(enum.Enum):
     AGAIN = "again"
 
 
-GOING, DONE, STUCK, BROKEN, FAILED = State
+GOING, DONE, STUCK, BROKEN, FAILED = Standing
 ONCE, LAST, AGAIN = Mode
 
 
@@ -51,7 +52,7 @@ class View:
         self.memos: list[Memo] = []
 
 
-class Kept(NamedTuple):
+class Preempted(NamedTuple):
     """A pre-empted call that keeps its place, and the choice whose guard must go on holding."""
 
     choice: Choice
@@ -62,7 +63,7 @@ class Node:
     """One call in progress."""
 
     choice: Choice | None = None
-    kept: tuple[Kept, ...] = ()
+    kept: tuple[Preempted, ...] = ()
     state = GOING
     mode = ONCE
     returned = False  # An action or a sequence has come to its end.
@@ -107,8 +108,9 @@ class Node:
         else:
             self.state = self._choose(view)
 
-    def _choose(self, view: View) -> State:
-        raise NotImplementedError
+    @abstractmethod
+    def _choose(self, view: View) -> Standing:
+        """Chooses its children, and has them choose."""
 
     def inputs(self, view: View) -> dict[Var, Any]:
         """For a call of a table or a named sequence: what its parameters stand for."""
@@ -149,7 +151,7 @@ class Node:
         vars(twin).update(vars(self), parent=parent)
         twin.children = [child.copy(twin, fork) for child in self.children]
         if self.kept:
-            twin.kept = tuple(Kept(choice, node.copy(twin, fork)) for choice, node in self.kept)
+            twin.kept = tuple(Preempted(choice, node.copy(twin, fork)) for choice, node in self.kept)
         return twin
 
     def key(self) -> Hashable:
@@ -176,7 +178,7 @@ class ActionNode(Node):
             self.given = {**self.given, **devices}
         return as_data(self.full)
 
-    def _choose(self, view: View) -> State:
+    def _choose(self, view: View) -> Standing:
         for child in self.children:
             child.choose(view, ONCE)
         return DONE if self.returned and self._finished() else GOING

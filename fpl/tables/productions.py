@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, overload
 
 from fpl.errors import FplError, Site
@@ -11,6 +11,7 @@ from fpl.logic.rules import is_fact
 from fpl.logic.structure import is_pattern, substitute, variables_of
 from fpl.logic.terms import AND, OR, Compound, make
 from fpl.logic.tracing import Traced
+from fpl.tables.calls import decorated
 from fpl.tables.guards import RULE, Bindings, Choice, Guard, Memo
 from fpl.tables.rows import Row, Table, action_of
 
@@ -87,4 +88,4 @@ def reactive(function: Any = None, /, *, claims: Iterable[str] = ()) -> Any:
 
     The devices in `claims` are held for the whole of each call.
     """
-    return Productions(function, claims=claims) if function else lambda each: Productions(each, claims=claims)
+    return decorated(function, partial(Productions, claims=claims))

@@ -5,7 +5,7 @@ from typing import Any
 
 from fpl.logic.goals import negated
 from fpl.logic.memory import Memory
-from fpl.logic.queries import prepare
+from fpl.logic.queries import Prepared
 from fpl.logic.rules import is_fact
 from fpl.logic.structure import is_ground, substitute, variables_of
 from fpl.tables.calls import brief
@@ -21,9 +21,9 @@ def first_false(goals: Sequence[Any], memory: Memory) -> Any:
     for count, goal in enumerate(goals, 1):
         if variables_of(goal):
             variables = variables_of(tuple(goals[:count]))
-            answer = prepare(goals[:count], outputs=variables).first(memory)
+            answer = Prepared(goals[:count], outputs=variables).first(memory)
         else:
-            variables, answer = [], prepare([goal]).first(memory)
+            variables, answer = [], Prepared([goal]).first(memory)
         if answer is None:
             return substitute(goal, bindings)
         bindings.update(pair for pair in zip(variables, answer, strict=True) if is_ground(pair[1]))

@@ -1,6 +1,7 @@
 """What triangle tables and production rules have in common: rows, traced on first use, that choose a call."""
 
 import itertools
+from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -100,17 +101,18 @@ class Table(Routine):
         """What the table does now, or None if it is stuck. This changes nothing."""
         return self.scan(Memo(self.guards, memory, self.values(call)), previous or {})
 
-    def scan(self, memo: Memo, previous: Bindings) -> Choice | None:
-        """As `choose`, looking only at the guards that the memo does not know."""
-        raise NotImplementedError
-
-    def look(self, number: int, memo: Memo, previous: Bindings) -> Choice | None:
-        """What one kernel or rule would choose, whatever the others do."""
-        raise NotImplementedError
-
     def condition(self, number: int) -> Sequence[Any]:
         """The formulas that must hold together for a kernel or a rule to be chosen."""
         return self.rows[number - 1].formulas
 
+    @abstractmethod
     def _read(self, traced: Traced) -> tuple[Row, ...]:
-        raise NotImplementedError
+        """The rows that its function yields."""
+
+    @abstractmethod
+    def scan(self, memo: Memo, previous: Bindings) -> Choice | None:
+        """What the table does now, or None if it is stuck. It asks only the guards that the memo does not know."""
+
+    @abstractmethod
+    def look(self, number: int, memo: Memo, previous: Bindings) -> Choice | None:
+        """What one kernel or rule would choose, whatever the others do."""

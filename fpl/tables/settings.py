@@ -1,11 +1,14 @@
 """The numbers that say how patient a run is."""
 
-import math
-from typing import Any
+from types import EllipsisType
+from typing import Any, TypeAlias
 
 import attrs
 
 from fpl.errors import FplError, call_site
+
+Times: TypeAlias = int | EllipsisType | None
+"""A count, None for no limit, or `...` for the executive's own."""
 
 
 def seconds(name: str, value: Any, zero: bool = True) -> Any:
@@ -15,8 +18,7 @@ def seconds(name: str, value: Any, zero: bool = True) -> Any:
     raise FplError(f"{name} must be a number of seconds{'' if zero else ' above 0'}, not {value!r}.", call_site())
 
 
-def times(name: str, value: Any) -> Any:
-    """The value, which must be a count, None for no limit, or `...` for the executive's own."""
+def times(name: str, value: Any) -> Times:
     if value is None or value is ... or (_is_number(value) and isinstance(value, int) and value > 0):
         return value
     raise FplError(f"{name} must be a whole number from 1 up, or None for no limit, not {value!r}.", call_site())
@@ -27,11 +29,13 @@ def _is_number(value: Any) -> bool:
 
 
 def _span(_: object, field: Any, value: Any) -> None:
-    seconds(field.name, math.nan if value is None else value)
+    if seconds(field.name, value) is None:
+        raise FplError(f"{field.name} must be a number of seconds, not None.", call_site(), "For ever is math.inf.")
 
 
 def _count(_: object, field: Any, value: Any) -> None:
-    times(field.name, value)
+    if times(field.name, value) is ...:
+        raise FplError(f"{field.name} must be a whole number from 1 up, or None for no limit.", call_site())
 
 
 @attrs.frozen
@@ -41,3 +45,6 @@ class Settings:
     settle: float = attrs.field(default=0.5, validator=_span)
     tries: int | None = attrs.field(default=3, validator=_count)
     setbacks: int | None = attrs.field(default=10, validator=_count)
+
+
+DEFAULTS = Settings()

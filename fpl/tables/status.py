@@ -1,6 +1,6 @@
 """A run's statuses, and every way of getting from one to another."""
 
-from fpl.tables.events import Stream
+from fpl.tables.events import EventStream
 
 ENDINGS = ("done", "stuck", "failed", "stopped")
 
@@ -14,10 +14,10 @@ TRANSITIONS: dict[str, tuple[str, ...]] = {
 }
 
 
-class Status:
+class RunStatus:
     """The state of one run. The first cause of its end is the one that is kept."""
 
-    def __init__(self, stream: Stream) -> None:
+    def __init__(self, stream: EventStream) -> None:
         self._stream = stream
         self.state = self.shown = "running"
         self.reason = ""

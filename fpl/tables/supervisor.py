@@ -8,11 +8,11 @@ from fpl.tables.choosing import TableNode
 from fpl.tables.clock import INSTANT
 from fpl.tables.crew import Crew, describe
 from fpl.tables.failures import Failure
-from fpl.tables.jobs import Job
+from fpl.tables.jobs import ActionJob
 from fpl.tables.nodes import DONE, GOING, LAST, STUCK, Node, View
 from fpl.tables.reasons import why_stuck
 from fpl.tables.settings import Settings
-from fpl.tables.status import Status
+from fpl.tables.status import RunStatus
 
 
 def tries_of(node: Node, default: int | None) -> int | None:
@@ -55,7 +55,7 @@ def deadlock(blocked: Mapping[Node, list[tuple[str, Node]]]) -> str:
 class Supervisor:
     """Decides when a call is tried again, and when it has failed."""
 
-    def __init__(self, crew: Crew, settings: Settings, status: Status) -> None:
+    def __init__(self, crew: Crew, settings: Settings, status: RunStatus) -> None:
         self.crew, self.tree, self.settings, self.status = crew, crew.tree, settings, status
         self._raises: Counter[Call] = Counter()
         self._idle_since: dict[Node, float] = {}
@@ -72,7 +72,7 @@ class Supervisor:
                 self._raises.pop(job.node.name, None)
                 job.node.returned, job.node.result = True, job.task.result()
 
-    def _raised(self, job: Job, error: BaseException, now: float) -> None:
+    def _raised(self, job: ActionJob, error: BaseException, now: float) -> None:
         node = job.node
         node.restart()
         node.attempts += 1
@@ -135,7 +135,7 @@ class Supervisor:
             node.restart()
             self.tree.dirty = True
 
-    def _time(self, job: Job, timeout: float, now: float) -> None:
+    def _time(self, job: ActionJob, timeout: float, now: float) -> None:
         if not job.doomed and job.parked_at is None and now - job.began + INSTANT >= timeout:
             self.crew.stream.emit("timeout", job.node)
             self.crew.doom(job, TimeoutError(f"it timed out after {timeout:g} s"))

@@ -11,7 +11,7 @@ from fpl.tables.branches import together
 from fpl.tables.calls import Call, Vetted, as_data, brief, evaluated, failed, same, wanted
 from fpl.tables.choosing import EitherNode, TableNode, TogetherNode, node_for
 from fpl.tables.failures import Failure, Failures
-from fpl.tables.nodes import BROKEN, DONE, FAILED, ONCE, Node, State, View
+from fpl.tables.nodes import BROKEN, DONE, FAILED, ONCE, Node, Standing, View
 
 _ALWAYS_READ = frozenset([failed.identity, wanted.identity])
 
@@ -21,7 +21,7 @@ class _Top(TogetherNode):
 
     _wanted = -1
 
-    def _choose(self, view: View) -> State:
+    def _choose(self, view: View) -> Standing:
         if not self.children:
             self.children = [self._branch(self.call.args[0], view)]
         if (version := view.memory.version_of(wanted)) != self._wanted:

@@ -1,6 +1,7 @@
 """Triangle tables, and Nilsson's scan for the active kernel."""
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from functools import partial
 from typing import Any, NamedTuple, overload
 
 from fpl.errors import FplError, Site, call_site
@@ -8,10 +9,10 @@ from fpl.logic.goals import conjuncts
 from fpl.logic.structure import is_pattern, key_of, show, variables_of
 from fpl.logic.terms import EQUAL, NOT, UNEQUAL, Compound, Var
 from fpl.logic.tracing import Traced
-from fpl.tables.calls import done
+from fpl.tables.calls import decorated, done
 from fpl.tables.guards import Bindings, Choice, Guard, Memo
 from fpl.tables.rows import Row, Table, action_of
-from fpl.tables.settings import times
+from fpl.tables.settings import Times, times
 
 
 class Step(NamedTuple):
@@ -44,7 +45,7 @@ class Triangle(Table):
         source: Callable[..., Any] | str,
         parameters: Sequence[str] | None = None,
         claims: Iterable[str] = (),
-        setbacks: Any = ...,
+        setbacks: Times = ...,
     ) -> None:
         super().__init__(source, parameters, claims)
         self.setbacks = times("setbacks", setbacks)
@@ -181,11 +182,11 @@ def _binds(formula: Any) -> bool:
 @overload
 def table(function: Callable[..., Any], /) -> Triangle: ...
 @overload
-def table(*, claims: Iterable[str] = (), setbacks: int | None = 10) -> Callable[[Callable[..., Any]], Triangle]: ...
-def table(function: Any = None, /, **options: Any) -> Any:
+def table(*, claims: Iterable[str] = (), setbacks: Times = ...) -> Callable[[Callable[..., Any]], Triangle]: ...
+def table(function: Any = None, /, *, claims: Iterable[str] = (), setbacks: Times = ...) -> Any:
     """Makes a triangle table from a function that yields each `step` and returns the goal.
 
     The devices in `claims` are held for the whole of each call. A call fails once it has fallen back `setbacks`
-    times without passing its best kernel.
+    times without passing its best kernel. If left out, that number is the executive's.
     """
-    return Triangle(function, **options) if function else lambda function: Triangle(function, **options)
+    return decorated(function, partial(Triangle, claims=claims, setbacks=setbacks))

@@ -6,7 +6,7 @@ from typing import Any
 
 from fpl.errors import FplError
 from fpl.logic.memory import Memory
-from fpl.logic.queries import Prepared, prepare
+from fpl.logic.queries import Prepared
 from fpl.logic.structure import substitute, variables_of
 from fpl.logic.terms import Var
 from fpl.tables.calls import Call, brief, routines_in
@@ -182,4 +182,4 @@ class _Variables(tuple[Var, ...]):
 
 @functools.lru_cache(maxsize=4096)
 def _query(table: Table, row: int, indices: tuple[int, ...], inputs: _Variables) -> Prepared:
-    return prepare([table.rows[row - 1].needs[index][0] for index in indices], tuple(inputs))
+    return Prepared([table.rows[row - 1].needs[index][0] for index in indices], tuple(inputs))

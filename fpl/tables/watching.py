@@ -12,12 +12,12 @@ from fpl.tables.guards import Choice
 from fpl.tables.nodes import FAILED, Node
 from fpl.tables.reasons import lacking
 from fpl.tables.rows import Table
-from fpl.tables.status import Status
+from fpl.tables.status import RunStatus
 
 FLICKERS, FLICKER_TIME = 6, 2.0  # So many pre-emptions between two rows, in so many seconds, draw a warning.
 
 
-class Frame(NamedTuple):
+class ActiveTable(NamedTuple):
     """An active table: its name, its kernel or rule (from 1), and the call that this chooses."""
 
     table: str
@@ -47,24 +47,24 @@ class Moment(NamedTuple):
 Gate = Callable[[Moment], str | None]
 
 
-def frame_of(node: Node) -> Frame:
+def active_table(node: Node) -> ActiveTable:
     choice = node.choice
     action = None if choice is None or choice.call is done else choice.call
     bindings = {variable._name: value for variable, value in choice.bindings.items()} if choice else {}
-    return Frame(node.routine.name, choice and choice.number, action, node.call, bindings, node.depth)
+    return ActiveTable(node.routine.name, choice and choice.number, action, node.call, bindings, node.depth)
 
 
 def site_of(node: Node) -> Site | None:
     """The line of the row that a call has chosen."""
     if node.choice and isinstance(node.routine, Table):
         return node.routine.rows[node.choice.number - 1].site
-    return node.site
+    return node.children[0].site if node.choice and node.children else node.site
 
 
 class Watcher:
     """A gate that gives a reason pauses the run, through `pause`."""
 
-    def __init__(self, crew: Crew, status: Status, pause: Callable[[str], None]) -> None:
+    def __init__(self, crew: Crew, status: RunStatus, pause: Callable[[str], None]) -> None:
         self.crew, self.status, self._pause = crew, status, pause
         self.gate: Gate | None = None
         self._seen: dict[Node, Choice | None] = {}

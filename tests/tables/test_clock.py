@@ -62,9 +62,9 @@ def test_a_task_that_never_waits_does_not_hold_time_up(clock):
 
 
 def test_simulated_time_does_not_outrun_a_thread(clock):
-    began = time.monotonic()
+    began = time.perf_counter()
     clock.run(asyncio.to_thread(time.sleep, 0.02), timeout=600)
-    assert 0 < clock.time <= time.monotonic() - began
+    assert 0 < clock.time <= time.perf_counter() - began
 
 
 def test_it_works_inside_another_loop(clock):

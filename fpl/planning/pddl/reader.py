@@ -24,8 +24,8 @@ from fpl.planning.formulas import (
     fill,
     predicates,
 )
+from fpl.planning.pddl.declarations import Declarations, number, refusal, unknown
 from fpl.planning.pddl.syntax import Group, Node, Word, expected, group, parse, typed, word
-from fpl.planning.pddl.vocabulary import Vocabulary, number, refusal, unknown
 
 Sections: TypeAlias = dict[str, list[Group]]
 _SECTIONS = {
@@ -34,18 +34,18 @@ _SECTIONS = {
 }
 
 
-class Reading(NamedTuple):
+class ParsedProblem(NamedTuple):
     problem: Problem
     goals: list[str]  # As they were written.
     has_costs: bool
 
 
-def read(domain_file: str | os.PathLike[str], problem_file: str | os.PathLike[str]) -> Reading:
+def read(domain_file: str | os.PathLike[str], problem_file: str | os.PathLike[str]) -> ParsedProblem:
     (name, domain), (title, problem) = _definition(domain_file, "domain"), _definition(problem_file, "problem")
     for stated in _contents(problem[":domain"]):
         if stated != name:
             raise FplError(f"this problem is for the domain {stated}, but the domain given is {name}.", stated.site)
-    names = Vocabulary()
+    names = Declarations()
     for section in domain[":types"]:
         names.declare_types(section[1:])
     for section in domain[":constants"] + problem[":objects"]:
@@ -61,7 +61,7 @@ def read(domain_file: str | os.PathLike[str], problem_file: str | os.PathLike[st
         raise FplError("a problem needs one (:goal ...) section.", title.site)
     goals = list(_conjuncts(group(problem[":goal"][0], "(:goal CONDITION)", 2)[1]))
     conditions = tuple(names.condition(goal, {}) for goal in goals)
-    return Reading(Problem(facts, schemas, conditions, derived), [*map(str, goals)], has_costs)
+    return ParsedProblem(Problem(facts, schemas, conditions, derived), [*map(str, goals)], has_costs)
 
 
 def _definition(path: str | os.PathLike[str], kind: str) -> tuple[Word, Sections]:
@@ -108,7 +108,7 @@ def _has_metric(sections: list[Group]) -> bool:
 
 
 def _start(
-    nodes: list[Node], names: Vocabulary, derived: dict[Hashable, Derived], values: dict[Row, float]
+    nodes: list[Node], names: Declarations, derived: dict[Hashable, Derived], values: dict[Row, float]
 ) -> list[Row]:
     """The facts that hold at first. The functions' values go into `values`."""
     facts = list(names.memberships())
@@ -129,7 +129,7 @@ def _start(
 
 
 def _schema(
-    form: Group, names: Vocabulary, values: dict[Row, float] | None, derived: dict[Hashable, Derived]
+    form: Group, names: Declarations, values: dict[Row, float] | None, derived: dict[Hashable, Derived]
 ) -> Schema:
     """Without a metric there are no `values`, and every action costs 1."""
     if len(form) % 2 or not isinstance(form[1], Word):
@@ -159,7 +159,7 @@ def _schema(
     return Schema((str(form[1]), *variables), variables, And((types, precondition)), tuple(effects), cost)
 
 
-def _derived(forms: list[Group], names: Vocabulary) -> dict[Hashable, Derived]:
+def _derived(forms: list[Group], names: Declarations) -> dict[Hashable, Derived]:
     """The definitions of one predicate are joined as alternatives, over the same variables."""
     variables: dict[Hashable, tuple[Variable, ...]] = {}
     cases: dict[Hashable, list[Formula]] = {}

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from fpl.planning.effort import Spend, within
 from fpl.planning.formulas import Row
-from fpl.planning.grounding import Axiom, Literals, Task, bits, ground, mask
+from fpl.planning.grounding import Axiom, GroundTask, Literals, bits, ground, mask
 from fpl.planning.pddl.reader import read
 from fpl.planning.relaxation import Relaxation
 from fpl.planning.search import search
@@ -76,7 +76,7 @@ class _Stratum:
 class _Space:
     advised = False
 
-    def __init__(self, task: Task, goals: Sequence[Any], spend: Spend) -> None:
+    def __init__(self, task: GroundTask, goals: Sequence[Any], spend: Spend) -> None:
         self.start, self.goals, self._spend = task.start, goals, spend
         self._goals = [(0, -1) if goal is None else _test(goal) for goal in task.goals]
         axioms = sorted(task.axioms, key=lambda axiom: axiom.stratum)

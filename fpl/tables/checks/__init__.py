@@ -21,7 +21,7 @@ from fpl.tables.checks.report import Finding, Report
 from fpl.tables.checks.states import State
 from fpl.tables.checks.surroundings import Surroundings
 from fpl.tables.devices import Devices, check_keywords, needs_of
-from fpl.tables.models import Disturbance
+from fpl.tables.models import ActionModel, Disturbance
 from fpl.tables.rows import Table
 from fpl.tables.sensors import Sensor
 from fpl.tables.tree import Tree
@@ -70,16 +70,31 @@ def check(
             f"readings of {relation.name}, from {name}, other than those that the program spells out."
             for relation, name in world.partly_known.items()
         )
-        effects = [outcome.adds for each in world.disturbances for outcome in each.outcomes]
-        modelled = [outcome.adds for each in routines if each.modelled for outcome in each.modelled.outcomes]
-        spelt_out = {each for each in subterms([atoms, [each.outcomes for each in world.disturbances]]) if type(each) is str}
-        ordering = Ordering([goal, memory.facts(), effects, modelled])
-        equivalence = Equivalence(ordering, [set(group) - spelt_out for group in alike])
+        equivalence = _equivalence(goal, memory, routines, world, atoms, alike)
         explorer = Explorer(world, equivalence, never, dict(_opaque(routines, world)), report, site)
         start = State.start(goal, memory, supplies, site)
         start.consequences = consequences
         explorer.explore(start, seconds)
     return report
+
+
+def _equivalence(
+    goal: Call,
+    memory: Memory,
+    routines: Iterable[Routine],
+    world: Surroundings,
+    atoms: Sequence[Any],
+    alike: Iterable[Iterable[str]],
+) -> Equivalence:
+    """A call to be run may come from any fact. A thing that the program names is like no other."""
+    models: list[Disturbance | ActionModel] = [
+        *world.disturbances,
+        *(each.modelled for each in routines if each.modelled),
+    ]
+    outcomes = [outcome for each in models for outcome in each.outcomes]
+    ordering = Ordering([goal, memory.facts(), [outcome.adds for outcome in outcomes]])
+    named = {each for each in subterms([atoms, outcomes]) if type(each) is str}
+    return Equivalence(ordering, [set(group) - named for group in alike])
 
 
 def _tables(routines: Iterable[Routine], start: Tree) -> Iterator[Finding]:

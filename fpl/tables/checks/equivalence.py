@@ -3,7 +3,7 @@
 from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from fpl.logic.rules import Layout
+from fpl.logic.rules import RowLayout
 from fpl.logic.structure import key_of
 from fpl.logic.values import Wrapped, outward
 from fpl.tables.calls import running
@@ -21,7 +21,7 @@ class _Facts(NamedTuple):
     named: list[_Form]
 
 
-Survey = dict[Layout, _Facts]
+Survey = dict[RowLayout, _Facts]
 
 
 class Equivalence:

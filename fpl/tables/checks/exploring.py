@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from fpl.errors import Site
-from fpl.logic.queries import prepare
+from fpl.logic.queries import Prepared
 from fpl.logic.structure import substitute
 from fpl.tables.actions import idle
 from fpl.tables.calls import Routine, brief, running
@@ -71,7 +71,7 @@ class Explorer:
     ) -> None:
         self._world, self._equivalence, self._opaque = world, equivalence, opaque
         self._report, self._site = report, site
-        self._never = [(goal, prepare([goal], site=site, role="`never`")) for goal in never]
+        self._never = [(goal, Prepared([goal], site=site, role="`never`")) for goal in never]
         self._watches_running = any(running in query.reach.relations for _, query in self._never)
         self._agenda: list[tuple[int, int, int, Callable[[_Visit], None], _Visit]] = []  # A heap: see `_schedule`.
         self._turns = itertools.count()
@@ -106,7 +106,10 @@ class Explorer:
         heapq.heappush(self._agenda, (used, visit.length, next(self._turns), work, visit))
 
     def _visit(self, state: State, happenings: tuple[Happening, ...], before: _Visit | None, used: int) -> _Visit:
-        survey, length = self._equivalence.survey(state, before.survey if before else {}), before.length if before else 0
+        survey, length = (
+            self._equivalence.survey(state, before.survey if before else {}),
+            before.length if before else 0,
+        )
         return _Visit(state, survey, self._equivalence.number(state, survey), used, length + 1, before, happenings)
 
     def _reach(self, state: State, happenings: tuple[Happening, ...], before: _Visit | None, used: int) -> int | None:
@@ -237,15 +240,15 @@ class Explorer:
 
     def _cycles(self) -> Iterator[Finding]:
         """The nearest state from which the program, left alone, never comes to an end or a wait."""
-        sources = defaultdict(list)
+        sources: dict[int | None, list[int]] = defaultdict(list)
         for key, targets in self._onward.items():
             for target in targets:
                 sources[target].append(key)
-        escapes = [key for key in sources if key not in self._onward]
+        escapes: list[int | None] = [key for key in sources if key not in self._onward]
         escaping = set(escapes)
-        for key in escapes:
-            escapes += (source for source in sources[key] if source not in escaping)
-            escaping.update(sources[key])
+        for escape in escapes:
+            escapes += (source for source in sources[escape] if source not in escaping)
+            escaping.update(sources[escape])
         trapped = (visit for key, visit in self._best.items() if key in self._onward and key not in escaping)
         if visit := next(trapped, None):
             yield self._loop(visit)

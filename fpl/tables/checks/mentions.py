@@ -7,6 +7,7 @@ from fpl.errors import Site
 from fpl.logic.rules import Rule
 from fpl.logic.structure import identical, is_data, key_of, substitute, subterms
 from fpl.logic.terms import Compound
+from fpl.tables.branches import Combination, step_sites
 from fpl.tables.calls import Call, routine_of
 from fpl.tables.rows import Table
 
@@ -47,7 +48,10 @@ def _within(term: Any, given: Mapping[str, Any], trail: Any) -> Iterator[Mention
     if isinstance(term, Call):
         given = {**given, **{name: value for name, value in term.keywords.items() if value is not None}}
         yield Mention(term, given, trail)
-        if routine_of(term).kind != "action" or routine_of(term).quotes:
+        if isinstance(term.symbol, Combination):
+            for arg, site in zip(term.args, step_sites(term, trail[-1][0]), strict=True):
+                yield from _within(arg, given, (*trail, (site, arg)) if site != trail[-1][0] else trail)
+        elif routine_of(term).kind != "action" or routine_of(term).quotes:
             for arg in term.args:
                 yield from _within(arg, given, trail)
     else:

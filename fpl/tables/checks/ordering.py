@@ -8,10 +8,11 @@ from collections.abc import Collection, Hashable, Sequence
 from typing import Any
 
 from fpl.errors import FplError
-from fpl.logic import normal
-from fpl.logic.normal import Body, normalise, normalise_value, steps_in
+from fpl.logic import instructions
+from fpl.logic.instructions import Body, steps_in
+from fpl.logic.normal import normalise, normalise_value
 from fpl.logic.rows import Row, picker
-from fpl.logic.rules import Layout, Rule
+from fpl.logic.rules import RowLayout, Rule
 from fpl.logic.structure import subterms, variables_of
 from fpl.logic.terms import Var
 from fpl.tables.actions import Action
@@ -24,7 +25,7 @@ class Ordering:
 
     def __init__(self, terms: Sequence[Any]) -> None:
         """The terms are the goal, and whatever else may hold a call to be run."""
-        self._lookups: dict[Layout, set[tuple[int, ...]]] = {wanted.layout: {()}}  # The arguments known in each.
+        self._lookups: dict[RowLayout, set[tuple[int, ...]]] = {wanted.layout: {()}}  # The arguments known in each.
         self._rules: dict[Hashable, set[Var]] = {}
         self._everywhere = False
         try:
@@ -34,7 +35,7 @@ class Ordering:
         except FplError:  # If exploring comes upon that mistake, it will tell its story.
             self._everywhere = True
 
-    def orders(self, layout: Layout, rows: tuple[Row, ...]) -> list[tuple[Row, ...]]:
+    def orders(self, layout: RowLayout, rows: tuple[Row, ...]) -> list[tuple[Row, ...]]:
         """The runs of a relation's rows within which order matters."""
         groups: dict[Hashable, list[Row]] = {}
         for known in [()] if self._everywhere else self._lookups.get(layout, ()):
@@ -65,31 +66,33 @@ class Ordering:
         known = set(given)
         for step in body:
             match step:
-                case normal.Call(Rule() as rule, args):
+                case instructions.Call(Rule() as rule, args):
                     bound = self._through(rule, tuple(known.issuperset(variables_of(arg)) for arg in args), first)
-                    known.update(variables_of([arg for each, arg in zip(rule.head, args, strict=True) if each in bound]))
-                case normal.Call(relation, args):
+                    known.update(
+                        variables_of([arg for each, arg in zip(rule.head, args, strict=True) if each in bound])
+                    )
+                case instructions.Call(relation, args):
                     places = tuple(place for place, arg in enumerate(args) if known.issuperset(variables_of(arg)))
                     if first and not set(places).issuperset(relation.layout.key):
                         self._lookups.setdefault(relation.layout, set()).add(places)
                     known.update(variables_of(args))
-                case normal.Unify(left, right):
+                case instructions.Unify(left, right):
                     if known.issuperset(variables_of(left)) or known.issuperset(variables_of(right)):
                         known.update(variables_of((left, right)))
-                case normal.Not(inner):
+                case instructions.Not(inner):
                     self._follow(inner, known, False)
-                case normal.Either(branches) if branches:
+                case instructions.Either(branches) if branches:
                     known = set.intersection(*(self._follow(branch, known, first) for branch in branches))
-                case normal.If(condition, then, otherwise):
+                case instructions.If(condition, then, otherwise):
                     chosen = self._follow(then, self._follow(condition, known, True), first)
                     known = chosen & self._follow(otherwise, known, first)
-                case normal.Collect(_, inner, result):
+                case instructions.Collect(_, inner, result):
                     self._follow(inner, known, True)
                     known.add(result)
-                case normal.Evaluate(source, _, result):
+                case instructions.Evaluate(source, _, result):
                     self._everywhere |= "memory" in getattr(source, "keywords", ())
                     known.update(variables_of(result))
-                case normal.Invoke():
+                case instructions.Invoke():
                     self._everywhere = True
         return known
 
@@ -98,7 +101,7 @@ class Ordering:
         key = rule, known, first
         if key not in self._rules:
             given = self._rules[key] = {each for each, is_known in zip(rule.head, known, strict=True) if is_known}
-            cuts = any(isinstance(step, normal.Cut) for clause in rule.clauses for step in steps_in(clause.body))
+            cuts = any(isinstance(step, instructions.Cut) for clause in rule.clauses for step in steps_in(clause.body))
             after = [self._follow(clause.body, given, first or cuts) for clause in rule.clauses]
             self._rules[key] = set(rule.head).intersection(*after)
         return self._rules[key]

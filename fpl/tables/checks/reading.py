@@ -9,7 +9,7 @@ from fpl.errors import Site
 from fpl.logic import checks
 from fpl.logic.goals import unsigned
 from fpl.logic.normal import normalise
-from fpl.logic.queries import prepare
+from fpl.logic.queries import Prepared
 from fpl.logic.rules import Relation, Rule
 from fpl.logic.structure import is_pattern, key_of, substitute, subterms, variables_of
 from fpl.logic.terms import Term, Var
@@ -96,7 +96,7 @@ def _unbound(
         yield from (
             Finding.of(error, site) for error in checks.check_body(normalise(tuple(goals), site), inputs, wanted)
         )
-        prepare(goals, inputs, (), site, role)
+        Prepared(goals, inputs, (), site, role)
     except Exception as error:
         yield Finding.of(error, site)
 

@@ -13,11 +13,9 @@ from fpl.tables.devices import Devices
 from fpl.tables.failures import Failure
 from fpl.tables.models import Change
 from fpl.tables.nodes import DONE, FAILED, GOING, STUCK, ActionNode, Node
-from fpl.tables.settings import Settings
+from fpl.tables.settings import DEFAULTS
 from fpl.tables.supervisor import done_too_soon, is_idle, stuck, tries_of, without_effect
 from fpl.tables.tree import Tree
-
-_DEFAULTS = Settings()
 
 
 class State:
@@ -171,7 +169,7 @@ class State:
 
 
 def _tries(node: Node) -> int | None:
-    return tries_of(node, _DEFAULTS.tries)
+    return tries_of(node, DEFAULTS.tries)
 
 
 def _is_last(before: int, node: Node) -> bool:

@@ -15,13 +15,13 @@ from fpl.logic.rules import is_fact
 from fpl.logic.structure import key_of, substitute, variables_of
 from fpl.logic.terms import Var
 from fpl.planning.grounding import bits
-from fpl.planning.space import ModelSpace, Move
+from fpl.planning.space import ModelMove, ModelSpace
 
 
-class Cells:
+class Placement:
     """Gives each formula the column of the step that last made it true, and sees that no kernel holds too soon."""
 
-    def __init__(self, space: ModelSpace, steps: Sequence[list[Move]]) -> None:
+    def __init__(self, space: ModelSpace, steps: Sequence[list[ModelMove]]) -> None:
         states = list(accumulate(steps, lambda state, stage: reduce(space.after, stage, state), initial=space.start))
         rows = [list(_needs(space, stage, after)) for stage, after in zip(steps, states[1:], strict=True)]
         rows.append(list(space.goal))
@@ -92,14 +92,14 @@ class Cells:
         return literal
 
 
-def conditions(move: Move) -> list[Any]:
+def conditions(move: ModelMove) -> list[Any]:
     """Its preconditions, but for those such as `"a" != "b"`. Any variables left in them are its alone."""
     needs = [need for need in move.needs if (reach := _reach(need)).relations or reach.volatile]
     renamed = {each: Var(each._name) for each in variables_of(needs)}
     return [substitute(need, renamed) for need in needs]
 
 
-def _needs(space: ModelSpace, stage: list[Move], after: int) -> Iterator[Any]:
+def _needs(space: ModelSpace, stage: list[ModelMove], after: int) -> Iterator[Any]:
     """A step that has ended may have used up what it needed, which must not stop the steps beside it."""
     for move in stage:
         for need in conditions(move):

@@ -47,7 +47,7 @@ def number(node: Node) -> float:
     return float(node) if "." in node else int(node)
 
 
-class Vocabulary:
+class Declarations:
     def __init__(self) -> None:
         self.parents: dict[str, list[str]] = {"object": []}
         self.objects: dict[str, list[str]] = {}
