@@ -88,7 +88,7 @@ class Memory(FactStore):
         """
         if search == "depth" and trace is None:
             return self._answers(QueryShape(goals))
-        from fpl.logic.debugging import interpreted
+        from fpl.logic.searches import interpreted
 
         return interpreted(self, goals, search, trace)
 

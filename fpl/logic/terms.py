@@ -96,7 +96,7 @@ class Term:
 
     def __str__(self) -> str:
         if TRACING.get() and not (structure.is_ground(self) and structure.is_pattern(self)):
-            remedy = 'Format it in a @function, or write function(str.format)("part {}", x).'
+            remedy = 'Join texts with +, as in x + "_open". For a number, write function(str.format)("slot {}", x).'
             raise slip(f"{self!r} has no value while its rule is traced, so it cannot be put in a string.", remedy)
         return repr(self)
 

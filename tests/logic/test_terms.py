@@ -166,7 +166,9 @@ def test_a_rule_keeps_its_signature_and_users_rules_pass_default_mypy(tmp_path):
     assert list(inspect.signature(on).parameters) == ["block", "support"]
     root = Path(__file__).parents[2]
     command = [sys.executable, "-m", "mypy", "--config-file=", "--follow-imports=silent", f"--cache-dir={tmp_path}"]
-    run = subprocess.run([*command, "tests/examples/rules.py"], cwd=root, capture_output=True, text=True, check=False)
+    run = subprocess.run(
+        [*command, "tests/examples/rules.py"], cwd=root, capture_output=True, encoding="utf-8", check=False
+    )
     assert run.returncode == 0, run.stdout
 
 

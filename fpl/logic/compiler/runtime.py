@@ -57,6 +57,8 @@ def change(memory: Any, trail: Trail, adds: bool, fact: Any) -> None:
 
 NAMESPACE = {
     "__builtins__": __builtins__,
+    "type": type,  # A global is found sooner than a built-in.
+    "int": int,
     "NO": NO,
     "OpenCons": OpenCons,
     "ANY": fresh(),
