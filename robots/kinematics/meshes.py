@@ -1,5 +1,7 @@
 """Finds a description's mesh files, and reads them as far as collisions need: their convex hulls."""
 
+import codecs
+import os
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -8,39 +10,93 @@ from urllib.parse import unquote
 
 import numpy as np
 
+from fpl.errors import FplError, Site
 from fpl.files import MEGABYTE
 from robots.kinematics.convex import polyhedron
 from robots.pose import Array
 
-LARGEST = 50 * MEGABYTE
+LARGEST = 100 * MEGABYTE
+MOST_VERTICES = 3_000_000
+MOST_MESHES = 200
 _CORNERS = 96
+_FEW = 5000  # Of more points than this, only the outermost in each of some directions go into the hull.
 _TRIANGLE = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
-_VERTEX = re.compile(rb"^[ \t]*(?:v|vertex)[ \t]+(\S+)[ \t]+(\S+)[ \t]+(\S+)", re.MULTILINE)
+_VERTEX = re.compile(rb"\n[ \t]*+(?:v|vertex)[ \t]++(\S++[ \t]++\S++[ \t]++\S++)")
 
 
-def mesh_corners(name: str, folder: Path) -> Array | None:
-    """The corners of an STL or OBJ file's hull. None if it is missing, damaged, too large or of another kind."""
-    for path in _candidates(name, folder):
-        with suppress(OSError, ValueError):
-            if path.suffix.lower() in (".stl", ".obj") and path.is_file() and path.stat().st_size <= LARGEST:
-                points = _vertices(path.read_bytes())
-                if len(points) >= 4 and np.isfinite(points).all():
-                    return polyhedron(points, _CORNERS)[0]
-    return None
+class Meshes:
+    """Those of one description. The limits are on all of them together."""
+
+    def __init__(self, folder: Path, where: Site) -> None:
+        self._folder, self._where = folder, where
+        self._hulls: dict[Path, Array | None] = {}
+        self._bytes = self._vertices = self._count = 0
+
+    def corners(self, name: str) -> Array | None:
+        """The corners of an STL or OBJ file's hull. None if it is missing, damaged or of another kind."""
+        for path in _candidates(name, self._folder):
+            if path.suffix.lower() in (".stl", ".obj") and os.path.isfile(path):
+                if path not in self._hulls:
+                    self._hulls[path] = self._read(path)
+                if self._hulls[path] is not None:
+                    return self._hulls[path]
+        return None
+
+    def hull(self, points: Array) -> Array | None:
+        """The corners of their hull. None if they are flat, or not all numbers."""
+        self._spend(vertices=len(points), count=1)
+        with suppress(ValueError):
+            if len(points) >= 4 and abs(points).max() < 1e9:
+                return polyhedron(_outermost(points) if len(points) > _FEW else points, _CORNERS)[0]
+        return None
+
+    def _read(self, path: Path) -> Array | None:
+        try:
+            self._spend(size=path.stat().st_size)
+            points = _vertices(path.read_bytes())
+        except (OSError, ValueError):
+            return None
+        return self.hull(points)
+
+    def _spend(self, *, size: int = 0, vertices: int = 0, count: int = 0) -> None:
+        self._bytes, self._vertices, self._count = self._bytes + size, self._vertices + vertices, self._count + count
+        if self._bytes > LARGEST or self._vertices > MOST_VERTICES or self._count > MOST_MESHES:
+            limit = f"{MOST_MESHES} meshes, with {LARGEST / MEGABYTE:g} MB and {MOST_VERTICES:,} vertices in all"
+            raise FplError(f"the limit is {limit}.", self._where, "Use simpler meshes for collisions.")
 
 
 def _candidates(name: str, folder: Path) -> Iterator[Path]:
     """Where the file may be. A ROS package is any folder at or beside one that holds the description."""
-    scheme, _, rest = name.replace("\\", "/").rpartition("://")
-    if scheme not in ("package", "model"):
-        yield folder / (unquote(rest) if scheme == "file" else rest)
-    for parent in [folder, *folder.parents][:5]:
-        yield parent / rest.lstrip("/")
-        yield parent / rest.partition("/")[2].lstrip("/")
+    scheme, _, written = name.replace("\\", "/").rpartition("://")
+    for rest in dict.fromkeys([written, unquote(written)]):
+        if scheme not in ("package", "model"):
+            yield folder / re.sub(r"^/(?=[A-Za-z]:)", "", rest)  # As in file:///C:/arm/base.stl
+        for parent in [folder, *folder.parents][:5]:
+            yield parent / rest.lstrip("/")
+            yield parent / rest.partition("/")[2].lstrip("/")
 
 
 def _vertices(data: bytes) -> Array:
+    """It stops reading just past the limit."""
     count = int.from_bytes(data[80:84], "little")
     if count and 0 <= len(data) - 84 - count * _TRIANGLE.itemsize < _TRIANGLE.itemsize:
         return np.frombuffer(data, _TRIANGLE, count, 84)["corners"].reshape(-1, 3).astype(float)
-    return np.array([[float(number) for number in vertex] for vertex in _VERTEX.findall(data)])
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        data = data.decode("utf-16").encode()
+    text = b"\n" + data.removeprefix(codecs.BOM_UTF8).replace(b"\r", b"\n")
+    pieces, start, count = [np.empty(0)], 0, 0
+    while start < len(text) and count <= MOST_VERTICES:
+        end = text.find(b"\n", start + MEGABYTE) % (len(text) + 1)
+        pieces.append(np.array(b" ".join(_VERTEX.findall(text, start, end)).split(), dtype=float))
+        start, count = end, count + len(pieces[-1]) // 3
+    return np.concatenate(pieces).reshape(-1, 3)
+
+
+def _outermost(points: Array) -> Array:
+    directions = np.random.default_rng(0).normal(size=(400, 3))
+    directions = np.vstack([np.eye(3), -np.eye(3), directions]) / np.maximum(np.ptp(points, axis=0), 1e-9)
+    directions = directions.astype(np.float32)
+    while len(points) > len(directions):
+        batches = np.array_split(points, 1 + len(points) // _FEW)
+        points = np.vstack([batch[(directions @ batch.T.astype(np.float32)).argmax(axis=1)] for batch in batches])
+    return points

@@ -11,22 +11,26 @@ from fpl.errors import Site
 from robots.kinematics.bodies import HINGE, SLIDE
 from robots.kinematics.chain import ENDLESS, Joint
 from robots.kinematics.convex import Solid, hull
-from robots.kinematics.markup import Tag, read_xml
-from robots.kinematics.meshes import mesh_corners
+from robots.kinematics.markup import Tag
+from robots.kinematics.meshes import Meshes
 from robots.kinematics.rotations import pose_from, turn
-from robots.kinematics.tree import Node, Tree
-from robots.pose import Pose
+from robots.kinematics.tree import DeclaredLink, Tree, check_size
+from robots.pose import Array, Pose
 
-MOST_INCLUDES = 50
+MOST_CLASSES = 1000
 _KEPT = {"compiler", "default", "asset", "mesh", "worldbody", "body", "frame", "joint", "freejoint", "geom", "site"}
 _MEASURES = {"pos", "quat", "euler", "axisangle", "xyaxes", "zaxis", "axis", "ref", "range", "size", "fromto", "scale"}
+_NAMES = {"name", "class", "childclass", "mesh", "type", "angle", "meshdir", "assetdir"}
+_PLACING = {"name", "class", "scale", "refpos", "refquat"}  # Of a mesh.
 _UNREAD = ("attach", "replicate")
 _STAND_IN = np.array([[0, 0, 0], [0.01, 0, 0], [0, 0.01, 0], [0, 0, 0.01]])
 
 
 def read_mjcf(root: Tag, folder: Path) -> Tree:
-    _include(root, folder, [])
     _strip(root)
+    check_size(root.children(".//body"), root.children(".//geom") + root.children(".//site"))
+    for beyond in root.children(".//default")[MOST_CLASSES:]:
+        raise beyond.error(f"the limit is {MOST_CLASSES:,} classes of defaults.")
     missing = _inline_meshes(root, folder)
     SubElement(root, "compiler", boundmass="0.001", boundinertia="1e-6", fusestatic="false", discardvisual="false")
     try:
@@ -36,67 +40,62 @@ def read_mjcf(root: Tag, folder: Path) -> Tree:
         raise root.error(f"MuJoCo cannot read this model: {cause.rsplit(', line', 1)[0].rstrip('.')}.") from None
     where = Site(root.where.file)
     names = [model.body(index).name or f"body {index}" for index in range(model.nbody)]
-    tree = {names[0]: Node(names[0], where)}
+    tree = {names[0]: DeclaredLink(names[0], where)}
     for index, name in enumerate(names[1:], 1):
         tree |= {node.name: node for node in _body(model, index, name, names[model.body_parentid[index]], where)}
         _add_solids(model, index, tree[name], missing)
     for site in map(model.site, range(model.nsite)):
         if site.name:
-            tree.setdefault(site.name, Node(site.name, where, names[site.bodyid[0]], pose_from(site.pos, site.quat)))
+            tree.setdefault(
+                site.name, DeclaredLink(site.name, where, names[site.bodyid[0]], pose_from(site.pos, site.quat))
+            )
     return tree
-
-
-def _include(tag: Tag, folder: Path, seen: list[str]) -> None:
-    for child in tag.children("*"):
-        if child.tag != "include":
-            _include(child, folder, seen)
-            continue
-        name = child.word("file")
-        if name in seen or len(seen) >= MOST_INCLUDES:
-            raise child.error(f"a file may be included once, and at most {MOST_INCLUDES} in all.")
-        seen.append(name)
-        beside = Path(child.where.file).parent / name
-        included = read_xml(beside if beside.exists() else folder / name)
-        _include(included, folder, seen)
-        index = list(tag).index(child)
-        tag[index : index + 1] = list(included)
 
 
 def _strip(tag: Tag) -> None:
     """Leaves only geometry, so that MuJoCo opens no file, loads no plug-in and meets no absurd number."""
-    tag.attrib.pop("material", None)
+    tag.attrib = {key: value for key, value in tag.items() if key not in ("material", "user")}
     for key in _MEASURES.intersection(tag.attrib):
-        tag.numbers(key, len(tag.attrib[key].split()), 0)
+        tag.set(key, " ".join(map(repr, tag.numbers(key, len(tag.attrib[key].split()), 0))))
+    for key in _NAMES.intersection(tag.attrib):
+        tag.set(key, tag.attrib[key].strip() and tag.word(key))
     for child in tag.children("*"):
         if child.tag in _UNREAD:
             raise child.error(f"<{child.tag}> is not read.", "Load the model in MuJoCo and save it, which expands it.")
-        if child.tag in _KEPT:
-            _strip(child)
-        else:
-            tag.remove(child)
+    tag[:] = kept = [child for child in tag.children("*") if child.tag in _KEPT]
+    for child in kept:
+        _strip(child)
 
 
 def _inline_meshes(root: Tag, folder: Path) -> set[str]:
-    """Writes each mesh's hull in place of its file's name, and gives the names of those that are missing."""
+    """Writes each mesh's hull in its place, and gives the names of those that are missing."""
     settings = {key: value for tag in root.children("compiler") for key, value in tag.items()}
-    folder /= settings.get("meshdir", settings.get("assetdir", ""))
-    missing = set()
-    for mesh in root.children("asset/mesh"):
-        mesh.attrib.pop("content_type", None)
-        if file := mesh.attrib.pop("file", None):
-            name = mesh.attrib.setdefault("name", Path(file).stem)
-            if (corners := mesh_corners(file, folder)) is None:
-                missing.add(name)
-            mesh.set("vertex", " ".join(map(str, (_STAND_IN if corners is None else corners).ravel().tolist())))
+    meshes = Meshes(folder / settings.get("meshdir", settings.get("assetdir", "")).replace("\\", "/"), root.where)
+    declared, missing = root.children("asset/mesh"), set()
+    check_size([], declared)
+    for mesh in declared:
+        file = mesh.word("file") if mesh.get("file") else ""
+        name = mesh.attrib.setdefault("name", Path(file.replace("\\", "/")).stem)
+        if (corners := meshes.corners(file) if file else meshes.hull(_listed_vertices(mesh))) is None:
+            missing.add(name)
+        mesh.attrib = {key: value for key, value in mesh.items() if key in _PLACING}
+        mesh.set("vertex", " ".join(map(str, (_STAND_IN if corners is None else corners).ravel().tolist())))
     return missing
 
 
-def _body(model: Any, index: int, name: str, parent: str, where: Site) -> list[Node]:
+def _listed_vertices(mesh: Tag) -> Array:
+    try:
+        return np.array(mesh.get("vertex", "").split(), dtype=float).reshape(-1, 3)
+    except ValueError:
+        raise mesh.error("vertex of <mesh> must be numbers, three for each point.") from None
+
+
+def _body(model: Any, index: int, name: str, parent: str, where: Site) -> list[DeclaredLink]:
     """A node for each of a body's joints, at its anchor, and then one for the body."""
     body, nodes = model.body(index), []
     origin = pose_from(body.pos, body.quat)
     for joint in map(model.joint, range(body.jntadr[0], body.jntadr[0] + body.jntnum[0])):
-        node = Node(f"{name}/{joint.id}", where, parent, origin @ Pose.frame(*joint.pos))
+        node = DeclaredLink(f"{name}/{joint.id}", where, parent, origin @ Pose.frame(*joint.pos))
         if (kind := mujoco.mjtJoint(joint.type[0])) in (HINGE, SLIDE):
             sliding, back = kind == SLIDE, -joint.qpos0[0] * joint.axis
             lower, upper = joint.range.tolist() if joint.limited[0] else (-1, 1) if sliding else (-ENDLESS, ENDLESS)
@@ -106,11 +105,11 @@ def _body(model: Any, index: int, name: str, parent: str, where: Site) -> list[N
             node.obstacle = "is a ball or a free joint"
         nodes.append(node)
         parent, origin = node.name, Pose.frame(*-joint.pos)
-    return [*nodes, Node(name, where, parent, origin)]
+    return [*nodes, DeclaredLink(name, where, parent, origin)]
 
 
-def _add_solids(model: Any, body: int, node: Node, missing: set[str]) -> None:
-    geoms = [model.geom(index) for index in np.flatnonzero(model.geom_bodyid == body)]
+def _add_solids(model: Any, body: int, node: DeclaredLink, missing: set[str]) -> None:
+    geoms = [model.geom(model.body_geomadr[body] + index) for index in range(model.body_geomnum[body])]
     for geom in [geom for geom in geoms if geom.contype[0] or geom.conaffinity[0]] or geoms:
         kind, pose = mujoco.mjtGeom(geom.type[0]).name.removeprefix("mjGEOM_").lower(), pose_from(geom.pos, geom.quat)
         if kind == "mesh" and (mesh := model.mesh(geom.dataid[0])).name not in missing:

@@ -18,6 +18,7 @@ from robots.pose import ORIGIN, Array, Joints, Pose, Vector, millimetres
 _RESTARTS = 60
 _POSTURES = 4096  # Tabulated for an arm of few axes.
 _NEAREST = 8
+_FURTHEST = 20  # No cell is so many metres across.
 _ALIGNED = 0.01  # A tilt, in radians, that is not worth another posture.
 
 
@@ -147,6 +148,10 @@ class Model:
         return f"{value * 1000:.1f} mm" if self.sliding[index] else f"{math.degrees(value):.1f}°"
 
     def _out_of_reach(self, pose: Pose) -> Refusal:
+        if (far := max(map(abs, pose.xyz))) > _FURTHEST:
+            return Refusal.of(
+                "reach", f"{pose} is {far:g} m away. In Python, positions are in metres, not millimetres."
+            )
         facing = " with the tool turned that way" if self.solver.full and self._within_reach(pose) else ""
         return Refusal.of("reach", f"{millimetres(pose.xyz)} is out of reach{facing}.")
 

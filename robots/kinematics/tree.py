@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import takewhile
 from typing import NamedTuple
 
@@ -12,10 +12,14 @@ from attrs import define, evolve, field
 from fpl.errors import FplError, Site, suggest
 from robots.kinematics.chain import LARGE_GRIPPER, SMALL_GRIPPER, Chain, Joint, Link
 from robots.kinematics.convex import Solid, rod
+from robots.kinematics.markup import Tag
 from robots.pose import ORIGIN, Pose
 
 MOST_AXES = 12
+MOST_LINKS = 1000
+MOST_SHAPES = 2000
 _DEEPEST = 100
+_LONGEST_LINK = 20.0  # Metres.
 _TOOLS = (
     "tool0",
     "tcp",
@@ -30,7 +34,7 @@ _JAW = re.compile("finger|gripper|jaw|knuckle", re.IGNORECASE)
 
 
 @define
-class Node:
+class DeclaredLink:
     """A link, or any other named frame, with the joint that carries it."""
 
     name: str
@@ -43,16 +47,21 @@ class Node:
     lacks_mesh: bool = False
 
 
-Tree = Mapping[str, Node]
+Tree = Mapping[str, DeclaredLink]
 
 
 class _Seat(NamedTuple):
     """Where a node is on the chain, with any joints beside the chain at zero."""
 
-    node: Node
+    node: DeclaredLink
     link: int
     pose: Pose
     aside: bool  # It hangs from a joint that is not one of the axes, as a finger does.
+
+
+def check_size(links: Sequence[Tag], shapes: Sequence[Tag]) -> None:
+    for beyond in (*links[MOST_LINKS:], *shapes[MOST_SHAPES:]):
+        raise beyond.error(f"the limit is {MOST_LINKS:,} links and {MOST_SHAPES:,} shapes.")
 
 
 def to_chain(name: str, tree: Tree, tool: str | None, gripper: bool, where: Site) -> Chain:
@@ -61,14 +70,18 @@ def to_chain(name: str, tree: Tree, tool: str | None, gripper: bool, where: Site
     lines = {key: _lineage(tree, key) for key in tree}
     line = lines[tool or _guess_tool(lines)]
     axes = _axes(line, where)
-    attached = [each for each in lines.values() if not any(node.obstacle and not node.joint for node in each)]
-    seats = [_seat(each, axes) for each in attached if each[0] is line[0]]
-    links = [Link(n.joint, _seat(lines[n.name][:-1], axes).pose @ n.origin) for n in axes if n.joint]
-    chain = Chain(name=name, pedestal=(), links=tuple(links), tool=_seat(line, axes).pose)
-    return _fleshed(*_with_gripper(chain, seats)) if gripper else _fleshed(chain, seats)
+    seats = _seats(lines, line[0], axes)
+    links = [Link(n.joint, seats[n.parent].pose @ n.origin) for n in axes if n.joint and n.parent is not None]
+    for axis, link in zip(axes, links, strict=True):
+        if (length := math.hypot(*link.origin.xyz)) > _LONGEST_LINK:
+            message = f"{link.joint.name} is {length:g} m from the joint before it."
+            raise FplError(message, axis.where, "A model's lengths are in metres, not millimetres.")
+    chain = Chain(name=name, pedestal=(), links=tuple(links), tool=seats[line[-1].name].pose)
+    attached = [seats[key] for key in tree if key in seats]
+    return _fleshed(*_with_gripper(chain, attached)) if gripper else _fleshed(chain, attached)
 
 
-def _lineage(tree: Tree, name: str) -> list[Node]:
+def _lineage(tree: Tree, name: str) -> list[DeclaredLink]:
     """The nodes from the root to this one."""
     line = [tree[name]]
     while (parent := line[-1].parent) is not None:
@@ -78,7 +91,7 @@ def _lineage(tree: Tree, name: str) -> list[Node]:
     return line[::-1]
 
 
-def _guess_tool(lines: Mapping[str, list[Node]]) -> str:
+def _guess_tool(lines: Mapping[str, list[DeclaredLink]]) -> str:
     """A link with a customary name, or else the farthest one that is not part of a finger."""
 
     def rank(name: str) -> tuple[bool, int, float]:
@@ -90,7 +103,7 @@ def _guess_tool(lines: Mapping[str, list[Node]]) -> str:
     return next((name for name in _TOOLS if name in lines), None) or max(lines, key=rank)
 
 
-def _axes(line: list[Node], where: Site) -> list[Node]:
+def _axes(line: list[DeclaredLink], where: Site) -> list[DeclaredLink]:
     for node in line:
         if node.obstacle:
             raise FplError(f"the joint of {node.name} {node.obstacle}, so it cannot be an arm's axis.", node.where)
@@ -101,14 +114,19 @@ def _axes(line: list[Node], where: Site) -> list[Node]:
     return axes
 
 
-def _seat(line: list[Node], axes: list[Node]) -> _Seat:
-    link, pose, aside = 0, ORIGIN, False
-    for node in line:
-        if link < len(axes) and node is axes[link]:
-            link, pose = link + 1, ORIGIN
+def _seats(lines: Mapping[str, list[DeclaredLink]], root: DeclaredLink, axes: list[DeclaredLink]) -> dict[str, _Seat]:
+    """Of all that hangs from the root, but for what is loose, as a part in a scene is."""
+    numbers = {axis.name: number for number, axis in enumerate(axes, 1)}
+    seats = {root.name: _Seat(root, 0, ORIGIN, False)}
+    for *_, node in sorted(lines.values(), key=len):
+        if node.parent not in seats or (node.obstacle and not node.joint):
+            continue
+        _, link, pose, aside = seats[node.parent]
+        if node.name in numbers:
+            seats[node.name] = _Seat(node, numbers[node.name], ORIGIN, aside)
         else:
-            pose, aside = pose @ node.origin, aside or node.joint is not None
-    return _Seat(line[-1], link, pose, aside)
+            seats[node.name] = _Seat(node, link, pose @ node.origin, aside or node.joint is not None)
+    return seats
 
 
 def _with_gripper(chain: Chain, seats: list[_Seat]) -> tuple[Chain, list[_Seat]]:
@@ -144,11 +162,11 @@ def _fleshed(chain: Chain, seats: list[_Seat]) -> Chain:
         solids = [solid.seen_from(seat.pose) for seat in mine for solid in seat.node.solids]
         bare = not solids or any(seat.node.lacks_mesh and not seat.aside for seat in mine)
         if bare and math.hypot(*end.xyz) > 0.005:
-            radius = chain.levers[0] * (0.055 - 0.028 * number / count)
+            radius = max(chain.levers[0], 0.1) * (0.055 - 0.028 * number / count)
             # Flat ends keep the pedestal out of the table, and the last link out of the gripper.
             solids.append(rod((0, 0, 0), end.xyz, radius, "cylinder" if number in (0, count) else "capsule"))
         shapes.append(tuple(solids))
     lacking = ", ".join(seat.node.name for seat in seats if seat.node.lacks_mesh)
-    warning = f"{chain.name}: collision checks are approximate, as there is no STL or OBJ mesh for {lacking}."
+    warning = f"{chain.name}: collision checks are approximate, as there is no readable STL or OBJ mesh for {lacking}."
     links = tuple(evolve(link, solids=solids) for link, solids in zip(chain.links, shapes[1:], strict=True))
     return evolve(chain, pedestal=shapes[0], links=links, warnings=(warning,) if lacking else ())

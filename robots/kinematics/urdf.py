@@ -9,8 +9,8 @@ from fpl.errors import suggest
 from robots.kinematics.chain import ENDLESS, Joint
 from robots.kinematics.convex import Solid, hull
 from robots.kinematics.markup import FARTHEST, Tag
-from robots.kinematics.meshes import mesh_corners
-from robots.kinematics.tree import Node, Tree
+from robots.kinematics.meshes import Meshes
+from robots.kinematics.tree import DeclaredLink, Tree, check_size
 from robots.pose import Pose
 
 _THINNEST = 1e-4
@@ -18,18 +18,21 @@ _JOINTS = ("revolute", "continuous", "prismatic", "fixed", "floating", "planar")
 
 
 def read_urdf(robot: Tag, folder: Path) -> Tree:
-    tree: dict[str, Node] = {}
-    for link in robot.children("link"):
+    links, meshes = robot.children("link"), Meshes(folder, robot.where)
+    shapes = [link.children("collision") or link.children("visual") for link in links]
+    check_size(links, [shape for own in shapes for shape in own])
+    tree: dict[str, DeclaredLink] = {}
+    for link, own in zip(links, shapes, strict=True):
         if (name := link.word("name")) in tree:
             raise link.error(f"there are two links called {name!r}.")
-        solids = [_solid(each, folder) for each in link.children("collision") or link.children("visual")]
-        tree[name] = Node(name, link.where, solids=[solid for solid in solids if solid], lacks_mesh=None in solids)
+        solids = [_solid(each, meshes) for each in own]
+        tree[name] = DeclaredLink(name, link.where, solids=list(filter(None, solids)), lacks_mesh=None in solids)
     if not tree:
         raise robot.error("this robot has no links.")
     for joint in robot.children("joint"):
         parent, child = (joint.child(end).word("link") for end in ("parent", "child"))
         if parent == "world":  # Files meant for Gazebo often leave it undeclared.
-            tree.setdefault(parent, Node(parent, joint.where))
+            tree.setdefault(parent, DeclaredLink(parent, joint.where))
         for name in (parent, child):
             if name not in tree:
                 raise joint.error(f"there is no link called {name!r}.", suggest(name, tree))
@@ -56,21 +59,25 @@ def _joint(tag: Tag) -> tuple[Joint | None, str]:
     if (length := math.hypot(x, y, z)) < 1e-9:
         raise tag.error(f"the axis of {name} has no direction.")
     lower, upper, velocity = (limit.numbers(key, 1, 0, math.inf)[0] for key in ("lower", "upper", "velocity"))
+    # Limits that are wider still are how some files say that there are none.
+    in_degrees = kind == "revolute" and 4 * ENDLESS < max(-lower, upper) <= 360
     widest = FARTHEST if kind == "prismatic" else 4 * ENDLESS
     lower, upper = (-ENDLESS, ENDLESS) if kind == "continuous" else (max(lower, -widest), min(upper, widest))
     axis = x / length, y / length, z / length
     joint = Joint(name, axis, lower, upper, velocity if velocity > 0 else math.inf, kind == "prismatic")
     if tag.children("mimic"):
         return joint, "mimics another"
+    if in_degrees:
+        return joint, "has limits that look like degrees, where a URDF has radians"
     return joint, "" if lower < upper else "has no room between its limits"
 
 
-def _solid(tag: Tag, folder: Path) -> Solid | None:
+def _solid(tag: Tag, meshes: Meshes) -> Solid | None:
     """None stands for a mesh that cannot be had, or a shape that is unknown."""
     pose = _origin(tag)
     for shape in tag.children("geometry/*"):
         if shape.tag == "mesh":
-            corners = mesh_corners(shape.word("filename"), folder)
+            corners = meshes.corners(shape.word("filename"))
             scale = shape.numbers("scale", 1 if len(shape.get("scale", "").split()) == 1 else 3, 1)
             if corners is None or np.ptp(corners * scale, axis=0).min() < _THINNEST:
                 return None

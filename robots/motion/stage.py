@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import mujoco
 
+from fpl.errors import FplError
 from robots.kinematics.bodies import SLIDE, add_body, add_chain, add_solids, new_spec, placed
 from robots.kinematics.convex import solid_of
 from robots.kinematics.model import Model
@@ -16,6 +17,9 @@ from robots.pose import Pose
 STEP = 0.002
 SERVO_RATE = 100.0  # Every joint answers as a critically damped spring of this frequency, so lines stay straight.
 _STATIC, _PART, _FIRST_ARM = 1, 2, 4  # Collision bits.
+# A contact has friction if either side does, and only parts do. Otherwise a stiff arm whose fingertips just touch the
+# table pins them there, and they cannot close.
+_SLIPPERY, _FRICTION = 1, 3
 _NEAR = 0.0005  # Surfaces this close are reported as a contact that bears no load, so that resting does not flicker.
 
 
@@ -45,6 +49,7 @@ class PartSlots(NamedTuple):
 class Stage:
     def __init__(self, models: Mapping[str, Model], parts: Mapping[str, Part], fixtures: Mapping[str, Fixture]) -> None:
         self._spec = _physical(new_spec())
+        self._spec.memory = (16 << 20) + len(parts) * (128 << 10)  # MuJoCo's own guess grows as the square.
         self._spec.worldbody.add_geom(type=mujoco.mjtGeom.mjGEOM_PLANE, size=[0, 0, 1], contype=_STATIC, conaffinity=0)
         self.owners = [Owner("table", TABLE)]  # By body.
         self.arms = {name: self._add_arm(name, index, model) for index, (name, model) in enumerate(models.items())}
@@ -57,7 +62,7 @@ class Stage:
         }
         for part in parts.values():
             settings = {"contype": _PART, "conaffinity": _STATIC | _PART, "mass": part.mass, "gap": _NEAR}
-            self._add_block(Owner("part", part.name), part, **settings).add_freejoint()
+            self._add_block(Owner("part", part.name), part, condim=_FRICTION, **settings).add_freejoint()
         self.model = self._spec.compile()
         self.data = mujoco.MjData(self.model)
 
@@ -67,9 +72,14 @@ class Stage:
     def contacts(self) -> list[tuple[int, int, float]]:
         """Each contact's two bodies, and the distance between them, which is negative where they overlap."""
         mujoco.mj_kinematics(self.model, self.data)
-        mujoco.mj_collision(self.model, self.data)
-        if not self.data.ncon:
+        try:
+            mujoco.mj_collision(self.model, self.data)
+        except mujoco.FatalError:
+            raise _crowded() from None
+        if not (count := self.data.ncon):
             return []
+        if count > 1000 and self.data.warning[mujoco.mjtWarning.mjWARN_CONTACTFULL].number:
+            raise _crowded()
         contact = self.data.contact
         first, second = self.model.geom_bodyid[contact.geom].T.tolist()
         return list(zip(first, second, contact.dist.tolist(), strict=True))
@@ -105,6 +115,13 @@ class Stage:
         return ArmSlots(slice(first_joint, fingers.start), fingers, _slots(first_body, len(bodies)), index)
 
 
+def _crowded() -> FplError:
+    """MuJoCo has run out of room for contacts, and one that it drops could be a collision."""
+    return FplError(
+        "too many shapes overlap to check for collisions.", remedy="Use simpler shapes for the arm's links."
+    )
+
+
 def _slots(start: int, count: int) -> slice:
     return slice(start, start + count)
 
@@ -116,6 +133,7 @@ def _physical(spec: Any) -> Any:
     spec.option.cone = mujoco.mjtCone.mjCONE_ELLIPTIC
     spec.option.impratio = 10
     spec.option.noslip_iterations = 3
+    spec.default.geom.condim = _SLIPPERY
     spec.default.geom.solref = [0.005, 1]
     spec.default.geom.solimp = [0.95, 0.99, 0.001, 0.5, 2]
     return spec

@@ -1,15 +1,20 @@
 import math
 import random
+import re
 import struct
 from itertools import combinations, product
+from urllib.parse import quote
 
 import mujoco
 import numpy as np
 import pytest
 
-from fpl.errors import FplError
+from fpl.errors import FplError, Site
+from robots.kinematics.meshes import Meshes
 from robots.kinematics.model import Model
 from tests.fuzzing import EFFORT
+from tests.motion import sizes
+from tests.motion.saving import SAVED, mangled
 
 URDF = """<?xml version="1.0" encoding="UTF-8"?>
 <robot name="größe">
@@ -49,17 +54,66 @@ MESHES = {
 }
 
 
-def load(folder, text, name="robot.urdf", encoding="utf-8", **options):
-    (folder / name).write_text(text, encoding=encoding)
+def corners_of(name, folder):
+    return Meshes(folder, Site("robot.urdf")).corners(name)
+
+
+def load(folder, text, name="robot.urdf", **options):
+    (folder / name).write_text(text, encoding="utf-8")
     return Model.load(folder / name, **options)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
-def test_a_urdf_gives_its_joints_limits_and_kinematics(tmp_path, encoding):
-    model = load(tmp_path, "\n" + URDF, encoding=encoding)
+def test_a_urdf_gives_its_joints_limits_and_kinematics(tmp_path):
+    model = load(tmp_path, URDF)
     assert (model.joints, model.sliding) == (("a", "b", "c"), (False, False, True))
     assert model.upper == (math.tau, 2, 0.15) and model.max_velocity[1] == 0.5
     assert model.fk([math.pi / 2, -math.pi / 2, 0.1]).xyz == pytest.approx((0.2, 0.3, 0.08))
+
+
+@pytest.mark.parametrize("form", SAVED)
+@pytest.mark.parametrize("text", [URDF, MJCF], ids=["urdf", "mjcf"])
+def test_a_description_is_the_same_however_it_was_saved(tmp_path, text, form):
+    text, path = text.replace('name="b"', 'name="épaule gauche"'), tmp_path / "mes modèles" / "bras à 3.xml"
+    path.parent.mkdir()
+    path.write_bytes(SAVED[form](text))
+    saved, plain = Model.load(path), load(tmp_path, text)
+    assert saved.joints[1] == "épaule gauche"
+    assert (saved.chain.links, saved.chain.tool) == (plain.chain.links, plain.chain.tool)
+
+
+@pytest.mark.parametrize("text", [URDF, MJCF], ids=["urdf", "mjcf"])
+def test_blanks_inside_quotes_and_spelt_out_decimals_change_nothing(tmp_path, text):
+    loose = re.sub(r'\b(name|link|type|xyz|pos|axis)="([^"]*)"', '\\1 = " \\2\xa0"', text).replace(" 0 ", "  0.0 ")
+    assert load(tmp_path, loose).chain == load(tmp_path, text).chain
+
+
+@pytest.mark.parametrize("form", [form for form in SAVED if not form.endswith("unmarked")])
+def test_a_text_mesh_is_the_same_however_it_was_saved(tmp_path, form):
+    (tmp_path / "bras à.obj").write_bytes(SAVED[form](MESHES["plain.obj"].decode() + "# modèle\n"))
+    assert sorted(map(tuple, corners_of("bras à.obj", tmp_path).round(3))) == CORNERS
+
+
+@pytest.mark.parametrize("form", ["{name}", "package://kit/{name}", "package://kit/{quoted}", "{uri}", ".\\{name}"])
+def test_a_mesh_is_found_however_its_path_is_written(tmp_path, form):
+    path = tmp_path / "bras à.obj"
+    path.write_bytes(MESHES["plain.obj"])
+    assert len(corners_of(form.format(name=path.name, quoted=quote(path.name), uri=path.as_uri()), tmp_path)) == 8
+
+
+def test_a_fine_mesh_keeps_its_size(tmp_path):
+    hull = Model.load(sizes.stl_vertices(tmp_path, 60_000)).chain.links[0].solids[0].outline()
+    assert np.ptp(hull, axis=0) == pytest.approx([0.1] * 3, rel=0.05)
+
+
+def test_an_mjcf_files_meshes_are_read_from_files_or_from_its_text(tmp_path):
+    (tmp_path / "parts").mkdir()
+    (tmp_path / "parts" / "plain.obj").write_bytes(MESHES["plain.obj"])
+    listed = " ".join(str(each / 1000) for each in np.ravel(CORNERS))
+    meshes = f'<mesh file="plain.obj" scale=".001 .001 .001"/><mesh name="own" vertex="{listed}"/>'
+    geoms = '<geom type="mesh" mesh="plain"/><geom type="mesh" mesh="own"/>'
+    model = Model.load(sizes.mjcf(tmp_path, f'<compiler meshdir="parts"/><asset>{meshes}</asset>', geoms))
+    extents = [np.ptp(solid.outline(), axis=0) for solid in model.chain.links[0].solids]
+    assert extents == [pytest.approx([0.3, 0.04, 0.2], abs=1e-6)] * 2
 
 
 def test_a_link_whose_mesh_is_missing_gets_a_capsule_and_one_warning(tmp_path):
@@ -95,7 +149,7 @@ def test_an_mjcf_files_anchors_references_and_frames_agree_with_mujoco(tmp_path)
 
 
 def test_an_mjcf_scene_may_include_its_robot_but_not_itself(tmp_path):
-    (tmp_path / "arm.xml").write_text(MJCF)
+    (tmp_path / "arm.xml").write_text(MJCF, "utf-8")
     cube = '<worldbody><body pos="0.3 0 0"><freejoint/><geom type="box" size="0.02 0.02 0.02"/></body></worldbody>'
     model = load(tmp_path, f'<mujoco><include file="arm.xml"/>{cube}</mujoco>', "scene.xml")
     assert model.joints == tuple("abcd") and not model.warnings
@@ -127,6 +181,11 @@ def test_the_gripper_goes_on_a_flange_but_takes_the_place_of_a_files_own_fingers
         ('"revolute"', '"floating"', 10, "is floating"),
         ('lower="-2" upper="2" ', "", 10, "no room between its limits"),
         ('velocity="0.5"/>', '/><mimic joint="a"/>', 10, "mimics"),
+        ('lower="-2" upper="2"', 'lower="-115" upper="115"', 10, "look like degrees"),
+        ('"0.3 0 0.2"', '"300 0 200"', 10, "metres, not millimetres"),
+        ('"0.3 0 0.2"', '"0,3 0 0"', 10, "decimals with a point"),
+        ("<robot ", '<!DOCTYPE r SYSTEM "other.dtd"><robot ', 2, "entities"),
+        ("<robot ", '<!DOCTYPE r [<!ATTLIST link name CDATA "a">]><robot ', 2, "declarations"),
         ('"0 0 2"', '"0 0 0"', 9, "no direction"),
         ('<link name="tip"/>', '<link name="tip">', 15, "not XML"),
         ('<link name="tip"/>', "<a>" * 200, 8, "nested 100 deep"),
@@ -160,3 +219,15 @@ def test_a_mangled_file_loads_or_is_refused_with_a_reason(tmp_path, text):
             loaded += 1
             assert math.isfinite(model.fk(model.lower).x)
     assert loaded > 5
+
+
+@pytest.mark.parametrize("name", MESHES)
+@pytest.mark.fuzz
+def test_a_mangled_mesh_has_finite_corners_or_counts_as_missing(tmp_path, name):
+    read = 0
+    for data in mangled(MESHES[name], 60):
+        (tmp_path / name).write_bytes(data)
+        if (corners := corners_of(name, tmp_path)) is not None:
+            read += 1
+            assert np.isfinite(corners).all()
+    assert read

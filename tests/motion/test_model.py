@@ -15,7 +15,7 @@ URDFS = [f"{n}.urdf" for n in ("so101", "ur5e", "panda", "open_manipulator_x", "
 
 @pytest.fixture(scope="module")
 def expected(data):
-    return json.loads((data / "urdf" / "expected.json").read_text())["models"]
+    return json.loads((data / "urdf" / "expected.json").read_text("utf-8"))["models"]
 
 
 @pytest.mark.parametrize("name", URDFS)
