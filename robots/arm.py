@@ -4,18 +4,20 @@ import asyncio
 import math
 from collections.abc import Awaitable, Callable, Collection, Iterator
 from contextlib import contextmanager
+from numbers import Real
 
 from attrs import evolve
 
 from fpl.errors import FplError
 from fpl.tables.clock import Clock
-from robots.drivers.protocol import ArmError, Driver, Status
+from robots.drivers.protocol import ArmError, ArmStatus, Driver
 from robots.drivers.pump import Pump
 from robots.kinematics.chain import Gripper
 from robots.kinematics.model import Model, finite
 from robots.kinematics.solver import Values
+from robots.motion import amounts
 from robots.motion.jogging import Frame, plan_jog, shifted
-from robots.motion.moves import Motion, collision, plan_move, positive
+from robots.motion.moves import Motion, collision, plan_move
 from robots.motion.scene import Scene
 from robots.motion.situation import Situation
 from robots.pose import Array, Joints, Pose
@@ -50,7 +52,7 @@ class Arm:
         return self._scene.models[self.name]
 
     @property
-    def status(self) -> Status:
+    def status(self) -> ArmStatus:
         with self.pump.lock:
             status = self.driver.status
         if self.pump.error or self._shut:
@@ -87,7 +89,7 @@ class Arm:
 
     @override.setter
     def override(self, share: float) -> None:
-        if not 0 < share <= 1:
+        if not (isinstance(share, Real) and 0 < float(share) <= 1):
             raise FplError(f"the speed override must be above 0 and at most 1, not {share!r}.")
         self._override = share
         self._repace()
@@ -99,7 +101,7 @@ class Arm:
 
     @speed_cap.setter
     def speed_cap(self, speed: float | None) -> None:
-        self._speed_cap = positive("a speed cap", speed) or math.inf
+        self._speed_cap = amounts.speed(speed, "speed_cap") or math.inf
         self._repace()
 
     def plan(
@@ -154,7 +156,7 @@ class Arm:
         """Closes the fingers, and says whether they hold something: None if this arm cannot tell."""
         self._gripper()
         with self._command(await self._connected()):
-            self.driver.grip(positive("force", force))
+            self.driver.grip(amounts.force(force))
             self.closed = True
         await self._until(lambda status: not status.gripping)
         return self._succeeded().holding
@@ -162,7 +164,7 @@ class Arm:
     async def release(self, opening: float | None = None) -> None:
         """Opens the fingers, fully or to this gap."""
         gripper = self._gripper()
-        opening = min(positive("opening", opening) or math.inf, gripper.opening)
+        opening = min(amounts.opening(opening) or math.inf, gripper.opening)
         with self._command(await self._connected()):
             self.driver.release(opening if gripper.adjustable else gripper.opening)
             self.closed = False
@@ -187,7 +189,8 @@ class Arm:
         `frame` is "joint", or the axes of the tool's (vx, vy, vz) or (vx, vy, vz, wx, wy, wz): "cell", "base", "tool"
         or a pose. Near a limit, a singularity or an obstacle it slows, and then brakes and refuses.
         """
-        stops, until = self._stops, self._clock.time + (positive("lease", lease) or 0)
+        amounts.positive("lease", lease or 0)
+        stops, until = self._stops, self._clock.time + lease
         self._check(stops)
         self._exclusive()
         situation, asked, last = self._situation(), (finite(velocity).tolist(), frame), self._jog
@@ -276,7 +279,7 @@ class Arm:
         await self._until(lambda status: status.mode != "connecting")
         return stops
 
-    async def _until(self, holds: Callable[[Status], bool]) -> Status:
+    async def _until(self, holds: Callable[[ArmStatus], bool]) -> ArmStatus:
         while not holds(status := self.status) and status.mode != "fault":
             await asyncio.sleep(_GLANCE)
         return status
@@ -302,7 +305,7 @@ class Arm:
         if self._motion:
             raise ArmError(f"{self.name} is already making a move.")
 
-    def _succeeded(self, stops: int | None = None) -> Status:
+    def _succeeded(self, stops: int | None = None) -> ArmStatus:
         status = self.status
         if status.mode == "fault" or status.error:
             raise ArmError(f"{self.name}: {status.reason if status.mode == 'fault' else status.error}")

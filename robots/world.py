@@ -109,15 +109,11 @@ class World:
                 self._stage.put(name, part.pose)
                 self._stage.data.qvel[self._stage.parts[name].velocity] = 0
 
-    def adopt(self, layout: Layout, keep_still: bool = False) -> None:
-        """Takes up an edited layout. A part stays where it is, unless the edit has moved it and not `keep_still`."""
+    def adopt(self, layout: Layout, keep_still: bool = True) -> None:
+        """Takes up an edited layout. The parts that were there already stay where they are."""
         with self._lock:
-            before = layout.parts if keep_still else self.scene.layout.parts
             self.scene.adopt(layout)
             self._rebuild()
-            for name, part in layout.parts.items():
-                if name in self._stage.parts and (name not in before or before[name].pose != part.pose):
-                    self.move(name, part.pose)
 
     def drop(self, arm: str) -> None:
         """Slackens a gripper for a moment, without its driver's knowledge, so that what it holds falls."""

@@ -17,22 +17,17 @@ def find(name: str) -> "type[Driver]":
         return cast("type[Driver]", getattr(import_module(f"{__name__}.{name}"), _BUILT_IN[name]))
     from importlib.metadata import entry_points
 
+    from robots.drivers.streamed import driver_for
+
     installed = entry_points(group=GROUP)
     if name not in installed.names:
         raise FplError(f"there is no driver called {name!r}.", remedy=suggest(name, [*_BUILT_IN, *installed.names]))
+    driver = f"the driver {name!r}, from {installed[name].value},"
     try:
-        driver = installed[name].load()
+        motors = installed[name].load()
     except Exception as error:
-        raise FplError(f"the driver {name!r}, from {installed[name].value}, will not load: {error!r}.") from error
-    if lacking := _lacking(driver):
-        message = f"the driver {name!r}, from {installed[name].value}, has no {', '.join(lacking)}."
-        raise FplError(message, remedy="It must fit robots.drivers.protocol.Driver.")
-    return cast("type[Driver]", driver)
-
-
-def _lacking(driver: object) -> list[str]:
-    """Better found now than when the arm has to stop. `status` and `period` may belong to the instance."""
-    from robots.drivers.protocol import Driver
-
-    methods = [name for name, member in vars(Driver).items() if callable(member) and not name.startswith("_")]
-    return [name for name in ("Settings", "default_model", *methods) if not hasattr(driver, name)]
+        raise FplError(f"{driver} will not load: {error!r}.") from error
+    # Better found now than with the arm in motion.
+    if lacking := [each for each in ("read", "drive", "jaws", "close") if not callable(getattr(motors, each, None))]:
+        raise FplError(f"{driver} has no {', '.join(lacking)}.", remedy='See "Adding a driver" in the manual.')
+    return driver_for(motors)

@@ -18,7 +18,7 @@ class LinkLost(FplError):
     """The port has gone, as it does when the cable is pulled."""
 
 
-class Link(Protocol):
+class ByteLink(Protocol):
     """A serial line. `read` and `write` never wait, and raise `LinkLost`. It can be opened again after `close`."""
 
     name: str

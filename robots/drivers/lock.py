@@ -1,5 +1,6 @@
 """Keeps a second program out of a real cell. The system drops the lock however its holder ends."""
 
+import contextlib
 import sys
 from pathlib import Path
 from typing import BinaryIO
@@ -29,16 +30,27 @@ class CellLock:
         self._file = file
 
     def release(self) -> None:
-        if self._file is not None:
-            self._file.close()
+        file, self._file = self._file, None
+        if file is not None:
+            with file, contextlib.suppress(OSError):
+                _unlock(file)
 
 
 def _lock(file: BinaryIO) -> None:
     if sys.platform == "win32":
         import msvcrt
 
+        file.seek(0)  # Windows locks a range of bytes, from here, whether or not they exist.
         msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
     else:
         import fcntl
 
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+def _unlock(file: BinaryIO) -> None:
+    """Closing is enough elsewhere. Windows may take a while to drop the locks of a closed file."""
+    if sys.platform == "win32":
+        import msvcrt
+
+        msvcrt.locking(file.fileno(), msvcrt.LK_UNLCK, 1)

@@ -1,4 +1,4 @@
-"""What a driver must do: the little that differs between one kind of arm and another."""
+"""What an `Arm` asks of its driver. Other packages write the much smaller `streamed.Motors`."""
 
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol
 
@@ -21,7 +21,7 @@ class ArmError(FplError):
 
 
 @frozen(kw_only=True)
-class Status:
+class ArmStatus:
     """All that a driver knows of its arm. Only a `ready` arm is told to move."""
 
     mode: Mode
@@ -45,6 +45,15 @@ class Setup:
     twin: "Twin | None" = None
     served: bool = False  # Its emulator is for other programs, on a pseudo-terminal.
 
+    @property
+    def port(self) -> str | None:
+        return self.spec.port
+
+    @property
+    def settings(self) -> Any:
+        """An instance of the driver's `Settings`, if it has them."""
+        return self.spec.settings
+
 
 class Driver(Protocol):
     """A state machine for one arm. Every move has been checked before a driver sees it.
@@ -61,7 +70,7 @@ class Driver(Protocol):
         """Opens the link, or raises FplError. Neither this nor the handshake that follows moves anything."""
 
     @property
-    def status(self) -> Status: ...
+    def status(self) -> ArmStatus: ...
 
     def poll(self, now: float) -> None:
         """Reads what has arrived and writes what is due. It also comes early, after a command."""

@@ -2,6 +2,7 @@
 
 import sys
 import threading
+import time
 from collections.abc import Callable
 
 from fpl.tables.clock import Clock
@@ -64,4 +65,11 @@ class Pump:
             if now >= due:
                 due = max(due + self._period, now + self._period / 2)
             self._turn(now)
+            self._wait_until(due)
+
+    def _wait_until(self, due: float) -> None:
+        if sys.platform == "win32":  # There a wait lasts whole ticks of 16 ms, and only `sleep` is finer.
+            while not self._wake.is_set() and self._clock.time < due:
+                time.sleep(0.001)
+        else:
             self._wake.wait(due - self._clock.time)

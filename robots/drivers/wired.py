@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from attrs import evolve
 
 from fpl.errors import FplError
-from robots.drivers.link import Link, LinkLost, SerialLink
-from robots.drivers.protocol import ArmError, Mode, Setup, Status
+from robots.drivers.link import ByteLink, LinkLost, SerialLink
+from robots.drivers.protocol import ArmError, ArmStatus, Mode, Setup
 from robots.drivers.pump import switch_threads_promptly
 from robots.emulators.wire import Device, Wire
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from robots.world import Twin
 
 T = TypeVar("T")
-Task = Generator[None, None, T]
+Conversation = Generator[None, None, T]
 """A conversation with a device, which yields wherever it has to wait."""
 
 HOME_FIRST = "Home it with `fpl home`, or from the pendant."
@@ -35,13 +35,13 @@ class Wired(ABC):
         spec = setup.spec
         self.setup = setup
         self.now = 0.0
-        self.status = Status(mode="connecting", joints=setup.twin.joints if setup.twin else setup.model.home)
+        self.status = ArmStatus(mode="connecting", joints=setup.twin.joints if setup.twin else setup.model.home)
         if not spec.port:
             remedy = 'Add port = "COM3", a device path or "emulated". `fpl ports` lists them.'
             raise FplError(f"the {spec.driver} driver needs a port.", spec.where, remedy)
         self.wire = Wire(self._emulate(setup.twin), baud) if setup.twin else None
-        self.link: Link = self.wire or SerialLink(spec.port, baud, spec.where)
-        self._task: Task[None] | None = None
+        self.link: ByteLink = self.wire or SerialLink(spec.port, baud, spec.where)
+        self._conversation: Conversation[None] | None = None
         switch_threads_promptly()
         self.reconnect()
 
@@ -49,7 +49,7 @@ class Wired(ABC):
     def _emulate(self, twin: "Twin") -> Device: ...
 
     @abstractmethod
-    def _converse(self) -> Task[None]:
+    def _converse(self) -> Conversation[None]:
         """All the talking, for ever. It is begun afresh after any exception, so it takes up from the present mode."""
 
     @abstractmethod
@@ -60,24 +60,24 @@ class Wired(ABC):
         if self.wire and self.setup.twin:
             self.setup.twin.catch_up(now)
             self.wire.advance(now)
-        if self._task is None:
+        if self._conversation is None:
             return
         try:
-            next(self._task)
+            next(self._conversation)
         except LinkLost as error:
             self._hang_up(f"{error.message} {error.remedy}")
         except FplError as error:
             self._enter("fault", str(error).replace("\n", " "))
-            self._task = self._converse()
+            self._conversation = self._converse()
         except BaseException:
-            self._task = self._converse()  # Ctrl-C has ended the conversation, and a stop has yet to be sent.
+            self._conversation = self._converse()  # Ctrl-C has ended the conversation, and a stop has yet to be sent.
             raise
 
     def reconnect(self) -> None:
         self._hang_up("it is not connected.")
         self.link.open()
         self._enter("connecting", "it is still connecting.")
-        self._task = self._converse()
+        self._conversation = self._converse()
 
     def home(self) -> None:
         self._begin("homing", "it is being homed.")
@@ -89,7 +89,7 @@ class Wired(ABC):
         self.stop()
         deadline = self.now + _CLOSING_SECONDS
         try:
-            while self._task and self._unsettled() and self.now < deadline:
+            while self._conversation and self._unsettled() and self.now < deadline:
                 self.poll(self.now + self.period)
                 if not self.wire:
                     time.sleep(self.period)
@@ -106,14 +106,14 @@ class Wired(ABC):
 
     def _begin(self, mode: Mode, reason: str) -> None:
         """Drops the conversation under way, for the one that this mode calls for."""
-        if self._task is None:
+        if self._conversation is None:
             raise ArmError(self.status.reason)
         self._enter(mode, reason)
         self._note(error="")
-        self._task = self._converse()
+        self._conversation = self._converse()
 
     def _hang_up(self, reason: str) -> None:
-        self._task = None
+        self._conversation = None
         self.link.close()
         self._enter("fault", reason)
 
@@ -123,7 +123,7 @@ class Wired(ABC):
     def _enter(self, mode: Mode, reason: str = "") -> None:
         self._note(mode=mode, reason=reason, moving=False, gripping=False, question="")
 
-    def _pause(self, seconds: float) -> Task[None]:
+    def _pause(self, seconds: float) -> Conversation[None]:
         end = self.now + seconds
         while self.now < end:
             yield

@@ -18,17 +18,10 @@ class Terminal:
     """
 
     def __init__(self, device: Device, baud: int) -> None:
-        if sys.platform == "win32":
-            raise FplError("Windows has no pseudo-terminals.", remedy='Use port = "emulated".')
-        import tty
-
+        # Holding the program's end open too keeps the terminal alive between programs.
+        self._ours, self._theirs, self.path = _open_terminal()
         self.wire = Wire(device, baud)
         self.wire.open()
-        # Holding the program's end open too keeps the terminal alive between programs.
-        self._ours, self._theirs = os.openpty()
-        tty.setraw(self._theirs)
-        os.set_blocking(self._ours, False)
-        self.path: str = os.ttyname(self._theirs)
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._serve, name=f"emulator on {self.path}", daemon=True)
         self._thread.start()
@@ -53,3 +46,15 @@ class Terminal:
                 self.wire.write(os.read(self._ours, 4096), now)
             with contextlib.suppress(BlockingIOError):  # Nobody is reading.
                 os.write(self._ours, self.wire.read(now))
+
+
+def _open_terminal() -> tuple[int, int, str]:
+    """Our end, the programs' end, and its path."""
+    if sys.platform == "win32":
+        raise FplError("Windows has no pseudo-terminals.", remedy='A cell with port = "emulated" needs none: run it.')
+    import tty
+
+    ours, theirs = os.openpty()
+    tty.setraw(theirs)
+    os.set_blocking(ours, False)
+    return ours, theirs, os.ttyname(theirs)

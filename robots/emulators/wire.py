@@ -43,7 +43,7 @@ class _OneWay:
 
 
 class Wire:
-    """A `Link` to `device`. To inject faults, clear `plugged`, or set `spoil_requests` or `spoil_replies`."""
+    """A `ByteLink` to `device`. To inject faults, clear `plugged`, or set `spoil_requests` or `spoil_replies`."""
 
     name = "the emulated port"
 

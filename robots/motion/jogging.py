@@ -9,6 +9,7 @@ from fpl.errors import FplError, suggest
 from robots.kinematics.model import Model, Refusal, finite
 from robots.kinematics.rotations import turn, turn_between
 from robots.kinematics.solver import Values
+from robots.motion import amounts
 from robots.motion.moves import RAMP, beyond_limit, collision, levers, rim_travel, singular, unreachable
 from robots.motion.scene import RESTING, Scene
 from robots.motion.situation import Situation
@@ -22,7 +23,7 @@ _DEXTERITY = 0.04  # About three degrees from a straight wrist or elbow.
 _CORRECTION = 4.0  # How many times in a second a drift off the line is taken back.
 
 
-class Jog(NamedTuple):
+class JogPlan(NamedTuple):
     velocities: Joints
     path: Array  # As far as the arm could get if the lease were never renewed.
 
@@ -37,20 +38,22 @@ def plan_jog(
     lease: float,
     cap: float,
     override: float,
-) -> Jog:
+) -> JogPlan:
     """Slows as the free way ahead shortens, and refuses at its end. The tool keeps to the line that it `began` on."""
     model = scene.model(arm)
     joints = np.array(situation.joints[arm])
+    _check_units(model, finite(velocity), frame)
     rates = model.vector(velocity) if frame == "joint" else _tool_rates(model, joints, velocity, frame, began)
     speed = max(math.hypot(*model.solver.jacobian(joints)[:3] @ rates), float(rim_travel(model, rates)))
     rates /= max(1 / override, speed / cap, (abs(rates) / model.max_velocity).max())
     travel = float(abs(rates) @ levers(model))  # No point of the arm is faster than this.
     if travel < 1e-9:
-        return Jog((0.0,) * len(joints), joints[None])
+        return JogPlan((0.0,) * len(joints), joints[None])
     wanted = travel * (lease + _LAG + RAMP + (abs(rates) / model.max_acceleration).max() / 2)
-    heading, marks = rates / travel, _marks(wanted)
-    path = joints + marks[:, None] * heading
+    heading = rates / travel
     stops = [_to_limit(model, joints, heading)]
+    marks = _marks(min(wanted, stops[0][0]))
+    path = joints + marks[:, None] * heading
     if frame != "joint":
         stops.append(_to_singularity(model, joints, heading))
     if hit := scene.first_hit(situation, arm, path, margin=RESTING):
@@ -58,7 +61,7 @@ def plan_jog(
     free, refusal = min(stops, key=lambda stop: stop[0])
     if free < _NEAREST:
         raise refusal
-    return Jog(tuple((rates * min(1, free / wanted)).tolist()), path[marks <= free])
+    return JogPlan(tuple((rates * min(1, free / wanted)).tolist()), path[marks <= free])
 
 
 def shifted(model: Model, joints: Values, amount: Values, frame: Frame) -> Pose | Joints:
@@ -68,6 +71,15 @@ def shifted(model: Model, joints: Values, amount: Values, frame: Frame) -> Pose 
     position, rotation = model.solver.tool(joints)
     shift, spin = _in_cell(model, amount, frame, rotation)
     return Pose.from_rotation(position + shift, turn(spin) @ rotation)
+
+
+def _check_units(model: Model, velocity: Array, frame: Frame) -> None:
+    sliding = model.sliding if frame == "joint" else (True, True, True, False, False, False)
+    for value, slides in zip(abs(velocity).ravel().tolist(), sliding, strict=False):
+        if slides:
+            amounts.speed(value or None, "velocity")
+        else:
+            amounts.turning_speed(value)
 
 
 def _in_cell(model: Model, amount: Values, frame: Frame, tool: Array) -> tuple[Array, Array]:

@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Collection
-from numbers import Real
 
 import numpy as np
 from attrs import evolve, frozen
 
-from fpl.errors import FplError
 from robots.kinematics.model import Model, Refusal
 from robots.kinematics.rotations import turn, turn_between
 from robots.kinematics.solver import Attempt, Values
+from robots.motion import amounts
 from robots.motion.scene import Hit, Scene
 from robots.motion.situation import Situation
 from robots.pose import Array, Joints, Pose, millimetres
@@ -69,7 +68,7 @@ def plan_move(
     The fingers and the held part may touch what `touch` names. `near` gives the posture in which to reach a pose.
     """
     model = scene.model(arm)
-    speed = min(positive("speed", speed) or model.max_speed, scene.layout.arms[arm].max_speed or math.inf)
+    speed = min(amounts.speed(speed) or model.max_speed, scene.layout.arms[arm].max_speed or math.inf)
     start = model.vector(situation.joints[arm])
     if not isinstance(target, Pose):
         end = _within_limits(model, model.vector(target), start)
@@ -95,12 +94,6 @@ def plan_move(
         touch=touch,
         after=_after(model, situation, arm, tuple(path[-1].tolist())),
     )
-
-
-def positive(name: str, value: float | None) -> float | None:
-    if value is not None and not (isinstance(value, Real) and 0 < value < math.inf):
-        raise FplError(f"{name} must be a number above zero, not {value!r}.")
-    return value
 
 
 def rim_travel(model: Model, steps: Array) -> Array:
@@ -143,7 +136,10 @@ def _within_limits(model: Model, end: Array, start: Array) -> Array:
     outside = (end < np.minimum(model.lower, start) - 1e-9) | (end > np.maximum(model.upper, start) + 1e-9)
     if outside.any():
         index = int(outside.argmax())
-        raise beyond_limit(model, index, end[index])
+        refusal = beyond_limit(model, index, end[index])
+        if abs(end[index]) > 2 * max(math.pi, -model.lower[index], model.upper[index]):
+            refusal.remedy = "In Python, joints are in radians and metres, not degrees and millimetres."
+        raise refusal
     return end
 
 

@@ -19,6 +19,7 @@ from robots.pose import Array, Joints, Vector
 GRAZE = 0.0005  # An overlap that counts only as touching,
 RESTING = 0.0015  # and the same for a held part, which is set down on things.
 CLEARANCE = 0.015  # Arms stay this far apart.
+_FINGER_STEP = 0.008  # Of the gap. Each finger moves half of this, which is less than its thickness.
 
 Pair = tuple[int, int]
 
@@ -107,6 +108,17 @@ class Scene:
                     hit = checker.cross(path, other, route, excused)
             return hit
 
+    def finger_hit(self, situation: Situation, arm: str, opening: float, touch: Collection[str] = ()) -> Hit | None:
+        """What the fingers first run into as they open or close to this gap, with the arm standing still."""
+        with self._lock:
+            checker, standing = self._ready(situation, arm, touch), np.array([situation.joints[arm]])
+            excused, now = checker.overlaps(standing[0]), situation.openings[arm]
+            for gap in np.linspace(now, opening, 2 + int(abs(opening - now) / _FINGER_STEP))[1:]:
+                checker.set_opening(gap)
+                if hit := checker.sweep(standing, excused):
+                    return hit
+            return None
+
     def first_in_line(self, situation: Situation, lines: Iterable[tuple[Vector, Vector]]) -> list[str | None]:
         """For each straight line from one point to another: the first arm, part or fixture that it meets."""
         with self._lock:
@@ -167,6 +179,9 @@ class _Checker:
         bodies = model.geom_bodyid
         model.geom_contype, model.geom_conaffinity = moving[bodies], present[bodies]
         model.geom_margin, model.geom_gap = margins[bodies], 0
+
+    def set_opening(self, opening: float) -> None:
+        self._stage.data.qpos[self._stage.arms[self._arm].fingers] = opening / 2
 
     def sweep(self, path: Array, excused: dict[Pair, float]) -> Hit | None:
         for waypoint, joints in enumerate(path):

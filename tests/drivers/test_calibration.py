@@ -10,9 +10,11 @@ from robots.drivers.bus import calibration
 from robots.drivers.protocol import ArmError
 from robots.emulators import feetech
 from tests.fuzzing import EFFORT
+from tests.motion.saving import SAVED
 
 JOINTS = ["shoulder_pan", "shoulder_lift", "elbow_flex", "wrist_flex", "wrist_roll", "gripper"]
 FILES = ["new-so101-follower", "new-so101-leader", "old-so100-follower", "old-so100-follower-zero-spans"]
+ENTRY = {"id": 1, "drive_mode": 0, "homing_offset": -70, "range_min": 1000, "range_max": 3000}
 
 
 def read(data, name):
@@ -28,7 +30,7 @@ def test_a_new_file_gives_lerobots_angles(data):
 @pytest.mark.parametrize("name", FILES[2:])
 @pytest.mark.parametrize("ticks", [1500, 2048, 2900])
 def test_an_old_file_gives_the_angles_of_lerobots_migration_guide(data, name, ticks):
-    old = json.loads((data / "calibration" / f"{name}.json").read_text())
+    old = json.loads((data / "calibration" / f"{name}.json").read_text("utf-8"))
     scales = read(data, name)
     assert list(scales) == JOINTS
     for at, joint in enumerate(JOINTS[:5]):
@@ -48,16 +50,16 @@ def test_an_arm_with_a_real_file_is_ready_and_goes_where_it_is_sent(data, emulat
 
 
 def test_joints_are_found_by_name_whatever_their_ids(data, emulated, tmp_path):
-    entries = json.loads((data / "calibration" / "new-so101-follower.json").read_text())
+    entries = json.loads((data / "calibration" / "new-so101-follower.json").read_text("utf-8"))
     entries["shoulder_pan"]["id"] = 9
-    (tmp_path / "mine.json").write_text(json.dumps(entries, sort_keys=True))
+    (tmp_path / "mine.json").write_text(json.dumps(entries, sort_keys=True), "utf-8")
     trial = emulated("feetech", 'calibration = "mine.json"', home=False)
     assert [servo.id for servo in trial.device.servos] == [9, 2, 3, 4, 5, 6]
 
 
 def test_an_old_file_for_another_kind_of_arm_is_refused(data, tmp_path):
-    text = (data / "calibration" / "old-so100-follower.json").read_text()
-    (tmp_path / "old.json").write_text(text.replace("shoulder_lift", "shoulder"))
+    text = (data / "calibration" / "old-so100-follower.json").read_text("utf-8")
+    (tmp_path / "old.json").write_text(text.replace("shoulder_lift", "shoulder"), "utf-8")
     with pytest.raises(FplError, match="motor_names must be"):
         calibration.read(tmp_path / "old.json")
 
@@ -98,7 +100,7 @@ def test_an_emulator_never_writes_over_the_real_arms_file(data, emulated, tmp_pa
 
 def test_calibrating_writes_lerobots_format_and_the_servos_keep_it_through_a_power_cut(emulated, tmp_path):
     trial = emulated("feetech", home=True)
-    written = json.loads((tmp_path / "arm.emulated-feetech.json").read_text())
+    written = json.loads((tmp_path / "arm.emulated-feetech.json").read_text("utf-8"))
     assert list(written) == JOINTS
     for servo, entry in zip(trial.device.servos, written.values(), strict=True):
         servo.power_cycle()
@@ -116,11 +118,19 @@ def test_a_homed_emulator_is_ready_for_the_next_program(emulated, driver):
     assert trial.twin.joints == pytest.approx(trial.afar, abs=0.01)
 
 
+@pytest.mark.parametrize("form", SAVED)
+def test_a_file_is_the_same_however_it_was_saved(tmp_path, form):
+    text = json.dumps({" épaule gauche": {**ENTRY, "range_min": 1000.0}}, indent=4, ensure_ascii=False)
+    (tmp_path / "étalon 2.json").write_bytes(SAVED[form](text))
+    (scale,) = calibration.read(tmp_path / "étalon 2.json")
+    assert (scale.name, scale.zero, scale.entry) == ("épaule gauche", 2000, calibration.Entry(**ENTRY))
+
+
 def test_the_file_that_is_replaced_is_kept(tmp_path):
     path = tmp_path / "arm.json"
-    path.write_text("the old one")
+    path.write_text("the old one", "utf-8")
     calibration.write(path, {"gripper": calibration.Entry(1, 0, 0, 10, 900)})
-    assert (tmp_path / "arm.json.bak").read_text() == "the old one"
+    assert (tmp_path / "arm.json.bak").read_text("utf-8") == "the old one"
     assert calibration.read(path)[0].high == 900
 
 
@@ -138,11 +148,14 @@ def test_the_file_that_is_replaced_is_kept(tmp_path):
         ),
         ('{"a": {"id": 1, "drive_mode": 0, "homing_offset": 0, "range_min": 9, "range_max": 9}}', "a's range_min"),
         ('{"motor_names": ["a"], "calib_mode": []}', "calib_mode must be a list"),
+        (json.dumps({"a": {**ENTRY, "sign": -1}}), "a has 'sign', which this fpl does not know"),
+        (json.dumps({"a": ENTRY, "a ": ENTRY}), "'a ' is given twice"),
+        (json.dumps({"format": 2.0, "a": ENTRY}), "has format 2.0.*\nUpgrade"),
     ],
-    ids=range(8),
+    ids=range(11),
 )
 def test_a_bad_file_is_refused_with_its_cause(tmp_path, text, cause):
-    (tmp_path / "bad.json").write_text(text)
+    (tmp_path / "bad.json").write_text(text, "utf-8")
     with pytest.raises(FplError, match=cause):
         calibration.read(tmp_path / "bad.json")
 
@@ -150,11 +163,11 @@ def test_a_bad_file_is_refused_with_its_cause(tmp_path, text, cause):
 @pytest.mark.parametrize("name", ["new-so101-follower", "old-so100-follower"])
 @pytest.mark.fuzz
 def test_a_damaged_file_is_read_or_refused_and_never_crashes(data, tmp_path, name):
-    chance, text, refused = random.Random(1), (data / "calibration" / f"{name}.json").read_text(), 0
+    chance, text, refused = random.Random(1), (data / "calibration" / f"{name}.json").read_text("utf-8"), 0
     for _ in range(300 * EFFORT):
         at = chance.randrange(len(text))
         scrap = chance.choice(["", "null", '"x"', "[]", "{}", "1e999", "true", "-", "9" * 30, ".5"])
-        (tmp_path / "bad.json").write_text(text[:at] + scrap + text[at + chance.randrange(6) :])
+        (tmp_path / "bad.json").write_text(text[:at] + scrap + text[at + chance.randrange(6) :], "utf-8")
         try:
             assert all(math.isfinite(scale.angle(0)) for scale in calibration.read(tmp_path / "bad.json"))
         except FplError:

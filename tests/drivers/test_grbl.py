@@ -4,6 +4,7 @@ import math
 import pytest
 
 from fpl.errors import FplError
+from robots import cellfile
 from robots.drivers.grbl import machine
 from robots.drivers.protocol import ArmError
 from robots.emulators.grbl import firmware
@@ -357,3 +358,8 @@ def test_an_output_is_switched_after_the_move_and_known_until_a_reset(trial):
     trial.device.receive(b"\x18")
     trial.wait(0.1)
     assert not driver.switched
+
+
+def test_a_long_grip_gcode_that_ends_badly_is_refused_at_once(cell_file):
+    with pytest.raises(FplError, match="may only switch an output"):
+        cellfile.read(cell_file("grbl", f'grip_gcode = "{"S111" * 200}G0"'))

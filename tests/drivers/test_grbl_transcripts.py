@@ -6,16 +6,17 @@ import re
 
 import pytest
 
-from robots.drivers.grbl.lines import Alarm, Answer, Report, parse
+from robots.drivers.grbl.lines import Ack, Alarm, StatusReport, parse
 from robots.emulators.grbl.board import Board
 from robots.emulators.grbl.firmware import GRBL, GRBLHAL
+from tests.motion.saving import mangled
 
 TRANSCRIPTS = {"grbl": GRBL, "grblhal": GRBLHAL}
 
 
 def entries(data, name):
     """Each (direction, bytes), and ("#", b"") where the recording notes a silence."""
-    lines = (data / "grbl" / f"{name}-transcript.txt").read_text().splitlines()
+    lines = (data / "grbl" / f"{name}-transcript.txt").read_text("utf-8").splitlines()
     return [
         (line[0], b"" if line[0] == "#" else codecs.decode(line[2:], "unicode_escape").encode("latin-1"))
         for line in lines
@@ -30,14 +31,14 @@ def test_the_parser_reads_every_line(data, name):
     for line in received:
         parsed = parse(line)
         assert parsed is not None, line
-        assert isinstance(parsed, Report) == line.startswith(b"<")
+        assert isinstance(parsed, StatusReport) == line.startswith(b"<")
 
 
 def test_a_report_gives_its_fields():
     report = parse(
         b"<Hold:1|WPos:28.708,-20.000,0.000,5.000|Bf:14,128|Pn:XP|WCO:10.000,20.000,0.000|New:1|Ov:1,1,1>\r\n"
     )
-    assert report == Report("Hold", 1, (28.708, -20, 0), True, (10, 20, 0), "XP", None)
+    assert report == StatusReport("Hold", 1, (28.708, -20, 0), True, (10, 20, 0), "XP", None)
 
 
 @pytest.mark.parametrize(
@@ -55,7 +56,9 @@ def test_a_damaged_line_is_junk(line):
 
 
 def at_rest(line):
-    return isinstance(line, Report) and (line.state in ("Idle", "Alarm") or (line.state, line.detail) == ("Hold", 0))
+    return isinstance(line, StatusReport) and (
+        line.state in ("Idle", "Alarm") or (line.state, line.detail) == ("Hold", 0)
+    )
 
 
 class Replay:
@@ -109,7 +112,7 @@ class Replay:
                 self.send(index)
             elif direction == "#":
                 self.wait(lambda: False, 1)
-            elif isinstance(parse(line), Answer | Alarm):
+            elif isinstance(parse(line), Ack | Alarm):
                 answers += 1
                 self.wait(lambda count=answers: len(outcomes(self.heard)) >= count, 10)
             if direction == "#":
@@ -144,3 +147,11 @@ def test_stock_grbl_is_matched_byte_for_byte_but_for_its_reports_of_motion(data)
         *([line for line in lines if line[:1] == b"<"] for lines in (heard, recorded)), strict=True
     ):
         assert ours == theirs or not at_rest(parse(theirs))
+
+
+@pytest.mark.fuzz
+def test_a_mangled_line_never_gives_a_position_that_is_not_a_point():
+    said = b"<Hold:1|MPos:1.000,-2.500,3.000|FS:0,0|WCO:0.000,0.000,0.000|Pn:X>", b"ALARM:3", b"$110=500.0", b"[MSG:a]"
+    parsed = [parse(data) for line in said for data in mangled(line, 1000)]
+    points = [line.position for line in parsed if isinstance(line, StatusReport)]
+    assert points and all(len(point) == 3 and all(map(math.isfinite, point)) for point in points)

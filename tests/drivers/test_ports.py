@@ -2,9 +2,11 @@
 
 import errno
 import io
+import os
 import subprocess
 import sys
 import time
+from types import SimpleNamespace
 
 import pytest
 import serial
@@ -16,7 +18,7 @@ from robots.drivers import link
 from robots.drivers.lock import CellLock
 from robots.drivers.protocol import ArmError
 from robots.emulators import dynamixel, feetech
-from robots.emulators.__main__ import serving
+from robots.emulators.__main__ import main, serving
 from robots.emulators.terminal import Terminal
 from tests.cli.running import fpl
 
@@ -121,10 +123,40 @@ def test_the_lock_holds_against_another_process_until_it_is_released(tmp_path):
     cell = tmp_path / "cell.toml"
     code = "import sys, pathlib; from robots.drivers.lock import CellLock; CellLock(pathlib.Path(sys.argv[1]))"
     lock = CellLock(cell)
-    refused = subprocess.run([sys.executable, "-c", code, cell], capture_output=True, text=True)
+    refused = subprocess.run(
+        [sys.executable, "-c", code, cell], capture_output=True, encoding="utf-8", errors="replace"
+    )
     assert "another program has this cell open" in refused.stderr
     lock.release()
     CellLock(cell).release()
+
+
+def test_on_windows_the_lock_is_on_the_first_byte_and_is_undone_before_closing(tmp_path, monkeypatch):
+    held = set()
+
+    def locking(descriptor, mode, count):
+        """As the C runtime's `_locking` is documented: from the file's position, and EACCES if it is taken."""
+        region = os.lseek(descriptor, 0, os.SEEK_CUR), count
+        if mode == "lock" and region in held:
+            raise OSError(errno.EACCES, "Permission denied")
+        held.add(region) if mode == "lock" else held.remove(region)
+
+    monkeypatch.setitem(sys.modules, "msvcrt", SimpleNamespace(locking=locking, LK_NBLCK="lock", LK_UNLCK="unlock"))
+    monkeypatch.setattr("robots.drivers.lock.sys", SimpleNamespace(platform="win32"))
+    (tmp_path / ".cell.toml.lock").write_bytes(b"not empty")
+    lock = CellLock(tmp_path / "cell.toml")
+    assert held == {(0, 1)}
+    with pytest.raises(FplError, match="another program has this cell open"):
+        CellLock(tmp_path / "cell.toml")
+    lock.release()
+    lock.release()
+    assert not held
+
+
+def test_on_windows_serving_the_emulators_is_refused_with_what_to_do(cell_file, monkeypatch, capsys):
+    monkeypatch.setattr("robots.emulators.terminal.sys", SimpleNamespace(platform="win32"))
+    assert main([str(cell_file("feetech"))]) == 2
+    assert "Windows has no pseudo-terminals" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,6 @@ import asyncio
 import math
 import threading
 import time
-from importlib import metadata
 from itertools import pairwise
 
 import numpy as np
@@ -10,10 +9,8 @@ import pytest
 from attrs import evolve
 
 from fpl.errors import FplError
-from robots.drivers import GROUP, find
+from robots.drivers.goals import Goals
 from robots.drivers.protocol import ArmError
-from robots.drivers.servo import Stream
-from robots.drivers.sim import Sim
 from robots.kinematics.model import Refusal
 from robots.layout import ArmSpec, Fixture
 from robots.pose import Pose
@@ -161,7 +158,7 @@ def test_an_arm_that_meets_what_it_did_not_know_of_gives_up_and_names_the_joint(
 @pytest.mark.parametrize(("short", "error"), [(0.03, ""), (0.06, "joint1 stopped 3.4° short.")])
 def test_arrival_has_a_tolerance_and_a_timeout_that_reports_what_is_left(rig, short, error):
     motion, joints = rig.arm.plan(RIGHT), rig.arm.joints
-    stream = Stream(rig.arm.model, joints, tolerance=0.04)
+    stream = Goals(rig.arm.model, joints, tolerance=0.04)
     stream.follow(motion, 1.0)
     for step in range(200):
         first, *others = stream.step(step * 0.02, joints)
@@ -182,7 +179,7 @@ def follow(stream, motion, joints, servo, start=0.0):
 def test_friction_is_made_up_for_in_each_direction_and_then_foreseen(rig):
     there = rig.arm.plan(RIGHT)
     back, joints = evolve(there, path=there.path[::-1]), there.path[0]
-    stream, lengths = Stream(rig.arm.model, joints, tolerance=0.04, precision=0.004), []
+    stream, lengths = Goals(rig.arm.model, joints, tolerance=0.04, precision=0.004), []
     for index, motion in enumerate([there, back, there, back]):
         joints, goals = follow(
             stream, motion, joints, lambda goal, at: np.clip(at, goal - 0.03, goal + 0.03), 9 * index
@@ -194,7 +191,7 @@ def test_friction_is_made_up_for_in_each_direction_and_then_foreseen(rig):
 
 def test_a_joint_held_just_short_has_arrived_and_is_not_left_straining(rig):
     motion = rig.arm.plan(RIGHT)
-    stream = Stream(rig.arm.model, rig.arm.joints, tolerance=0.04, precision=0.004)
+    stream = Goals(rig.arm.model, rig.arm.joints, tolerance=0.04, precision=0.004)
     floor = np.array([motion.end[0] + 0.03, *[-9] * 5])
     _, goals = follow(stream, motion, rig.arm.joints, lambda goal, at: np.maximum(goal, floor))
     assert not stream.error and goals[-1] == pytest.approx(motion.end)
@@ -202,7 +199,7 @@ def test_a_joint_held_just_short_has_arrived_and_is_not_left_straining(rig):
 
 
 def test_a_late_poll_makes_the_goal_late_and_not_leap(rig):
-    stream = Stream(rig.arm.model, rig.arm.joints, tolerance=0.04)
+    stream = Goals(rig.arm.model, rig.arm.joints, tolerance=0.04)
     stream.follow(rig.arm.plan(RIGHT), 1.0)
     goals = [rig.arm.joints]
     for now in (0, 0.02, 0.04, 5, 5.02):
@@ -222,16 +219,37 @@ def test_in_real_time_a_lease_lapses_while_the_clock_is_held_up():
         rig.arm.jog((0, 0.1, 0))
 
 
-def test_another_package_adds_a_driver_by_an_entry_point(monkeypatch):
-    points = [
-        metadata.EntryPoint(name, value, GROUP)
-        for name, value in [("acme", f"{Sim.__module__}:Sim"), ("bad", "no:X"), ("half", "io:BytesIO")]
-    ]
-    monkeypatch.setattr(metadata, "entry_points", lambda group: metadata.EntryPoints(points).select(group=group))
-    assert find("acme") is Sim
-    with pytest.raises(FplError, match="will not load"):
-        find("bad")
-    with pytest.raises(FplError, match=r"has no Settings, default_model, poll, .*stop, .*reconnect\."):
-        find("half")
-    with pytest.raises(FplError, match="Did you mean 'acme'"):
-        find("acne")
+def test_an_endless_lease_is_checked_only_as_far_as_the_joints_limit():
+    rig = Rig()
+    rig.arm.jog((0.1, 0, 0, 0, 0, 0), "joint", lease=1e9)
+    assert rig.arm.path[-1][0] == pytest.approx(math.radians(185), abs=0.02)
+
+
+@pytest.mark.parametrize("lease", [None, 0, -1, math.inf, "long"])
+def test_a_lease_is_a_number_of_seconds(lease):
+    with pytest.raises(FplError, match="lease must be a number above zero"):
+        Rig().arm.jog((0, 0.1, 0), lease=lease)
+
+
+@pytest.mark.parametrize(
+    ("slip", "advice"),
+    [
+        (lambda arm: arm.move(LEFT, speed=50), "speed is in m/s. For 50 mm/s, write 0.05."),
+        (lambda arm: arm.move(Pose(400, 0, 200)), "metres, not millimetres"),
+        (lambda arm: arm.move(Pose(400, 0, 200), linear=True), "metres, not millimetres"),
+        (lambda arm: arm.move([45, 0, 0, 0, 90, 0]), "not degrees"),
+        (lambda arm: arm.release(30), "For 30 mm, write 0.03."),
+        (lambda arm: arm.grip(20_000), "newtons"),
+        (lambda arm: arm.jog((0, -50, 0)), "For 50 mm/s, write 0.05."),
+        (lambda arm: arm.jog((0, 0, 0, 0, 0, 30)), "For 30 degrees, write 0.524."),
+        (lambda arm: arm.jog((30, 0, 0, 0, 0, 0), "joint"), "For 30 degrees, write 0.524."),
+        (lambda arm: setattr(arm, "speed_cap", 250), "For 250 mm/s, write 0.25."),
+    ],
+)
+def test_millimetres_and_degrees_are_caught_and_move_nothing(slip, advice):
+    rig = Rig()
+    before = *rig.arm.joints, rig.arm.opening
+    with pytest.raises(FplError) as error:
+        rig.run(slip(rig.arm))
+    rig.clock.advance(0.3)
+    assert advice in str(error.value) and (*rig.arm.joints, rig.arm.opening) == pytest.approx(before)

@@ -114,10 +114,10 @@ def test_parts_come_and_go_while_another_is_held():
         rig.world.pose("low")
 
 
-def test_an_edited_layout_moves_only_the_parts_that_it_changes():
+def test_an_edited_layout_leaves_parts_where_they_are():
     rig = Rig(cube("a", 0.4, 0), cube("b", 0.3, 0))
     rig.world.move("a", Pose(0.4, 0.2, 0.02))
-    rig.world.adopt(evolve(rig.scene.layout, parts={"a": cube("a", 0.4, 0), "c": cube("c", 0.3, -0.1)}))
+    rig.world.adopt(evolve(rig.scene.layout, parts={"a": cube("a", 0.5, 0), "c": cube("c", 0.3, -0.1)}))
     assert {name: round(pose.y, 3) for name, pose in rig.world.poses().items()} == {"a": 0.2, "c": -0.1}
 
 
@@ -129,3 +129,20 @@ def test_a_limp_arm_falls():
     rig.world.twins["arm"].limp(True)
     rig.clock.advance(1)
     assert rig.arm.pose.z < height - 0.02
+
+
+@pytest.mark.parametrize(("tilt", "height"), [(0, 0.0058), (15, 0.0078)])
+def test_fingertips_that_touch_the_table_still_close_on_a_part(tilt, height):
+    rig = Rig(Part(name="a", size=(0.025,) * 3, pose=Pose(0.2, 0, 0.0125, yaw=math.radians(15))), model="so101")
+    grasp = Pose(0.2, 0, height, pitch=math.radians(tilt))
+    rig.run(rig.arm.move(grasp.offset(z=0.04)))
+    rig.run(rig.arm.move(grasp, linear=True))
+    assert rig.run(rig.arm.grip()) and rig.world.held() == {"arm": "a"}
+    rig.run(rig.arm.move(grasp.offset(z=0.04), linear=True))
+    assert rig.world.supports() == {"a": ()}
+
+
+def test_fingertips_that_touch_a_fixture_do_not_take_it_for_a_part():
+    rig = Rig(Fixture(name="shelf", size=(0.2, 0.2, 0.05), pose=Pose(0.4, 0, 0.025)))
+    rig.run(rig.arm.move(Pose(0.4, 0, 0.0596)))
+    assert rig.run(rig.arm.grip()) is False

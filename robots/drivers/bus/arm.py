@@ -10,14 +10,14 @@ from attrs import field, frozen, validators
 
 from fpl.errors import FplError
 from robots.drivers.bus import calibration
-from robots.drivers.bus.calibrating import Step, calibrate
+from robots.drivers.bus.calibrating import Chore, calibrate
 from robots.drivers.bus.calibration import TICK, TURN, Entry, Scale
 from robots.drivers.bus.family import Family
 from robots.drivers.bus.packets import Register
 from robots.drivers.bus.servos import TRIES, Servos
+from robots.drivers.goals import Fingers, Goals
 from robots.drivers.protocol import ArmError, Setup
-from robots.drivers.servo import Fingers, Stream
-from robots.drivers.wired import HOME_FIRST, Task, Wired
+from robots.drivers.wired import HOME_FIRST, Conversation, Wired
 from robots.emulators.rig import Rig
 from robots.emulators.wire import Device
 from robots.pose import Joints
@@ -54,7 +54,7 @@ class ServoArm(Wired):
     def __init__(self, setup: Setup) -> None:
         model = self._model = setup.model
         self.setup = setup
-        self._settings: BusSettings = setup.spec.settings or BusSettings()
+        self._settings: BusSettings = setup.settings or BusSettings()
         self._names = [*model.joints, *["gripper"] * bool(model.gripper)]
         self._path = (None if setup.twin else self._settings.calibration) or self._beside_cell("calibration")
         self._filed = self._read_calibration()
@@ -68,7 +68,7 @@ class ServoArm(Wired):
         self._scales: list[Scale] = []
         self._turns: dict[int, int] = {}  # Whole turns, in ticks, between each scale and the servo's own count.
         self._prepared: dict[int, Mapping[Register, int]] = {}
-        self._stream = Stream(model, model.home, tolerance=TOLERANCE * TICK, precision=_PRECISION * TICK)
+        self._goals = Goals(model, model.home, tolerance=TOLERANCE * TICK, precision=_PRECISION * TICK)
         self._fingers = Fingers(still=0.15)
         self._jaws: tuple[float, float] | None = None  # The opening and force wanted, if they have been set.
         self._hurry = False
@@ -83,18 +83,18 @@ class ServoArm(Wired):
             if (angle := self._beyond_range(scale, angles.tolist())) is not None:
                 beyond = f"{scale.name} cannot turn to {math.degrees(angle):.0f} degrees"
                 return self._note(error=f"{beyond}, which is beyond its calibrated range. {HOME_FIRST}")
-        self._stream.follow(motion, pace)
+        self._goals.follow(motion, pace)
         self._note(moving=True, error="")
 
     def set_pace(self, pace: float) -> None:
-        self._stream.set_pace(pace)
+        self._goals.set_pace(pace)
 
     def steer(self, velocities: Joints, until: float) -> None:
-        self._stream.steer(velocities, until)
+        self._goals.steer(velocities, until)
         self._note(moving=True, error="")
 
     def stop(self) -> None:
-        self._stream.stop()
+        self._goals.stop()
         self._hurry = True
         if self.status.mode == "homing":
             self._begin("connecting", "its calibration was given up.")
@@ -145,7 +145,7 @@ class ServoArm(Wired):
         _warn_of_doubts(found, str(path))
         return found
 
-    def _converse(self) -> Task[None]:
+    def _converse(self) -> Conversation[None]:
         if self.rig:
             self.rig.let_go()
         if self.status.mode == "homing":
@@ -161,7 +161,7 @@ class ServoArm(Wired):
         while True:
             yield  # Without new goals, the servos hold their last.
 
-    def _connect(self) -> Task[None]:
+    def _connect(self) -> Conversation[None]:
         family, servos = self.family, self._servos
         yield from servos.survey()
         for id, table in servos.tables.items():
@@ -205,7 +205,7 @@ class ServoArm(Wired):
                 return f"by its calibration {name} is at {math.degrees(angle):.0f} degrees, beyond its stops."
         return ""
 
-    def _prepare(self) -> Task[None]:
+    def _prepare(self) -> Conversation[None]:
         family, servos = self.family, self._servos
         speed = 1.5 * max(self._model.max_velocity) / TICK
         wanted = self._prepared = {id: family.preparation(table, speed) for id, table in servos.tables.items()}
@@ -214,7 +214,7 @@ class ServoArm(Wired):
                 register, {id: values[register] for id, values in wanted.items() if register in values}
             )
 
-    def _take_hold(self) -> Task[None]:
+    def _take_hold(self) -> Conversation[None]:
         """Switches torque on where the arm is. A servo that is already holding keeps its goal, and so its grip."""
         family, servos = self.family, self._servos
         goals = {id: self._holding_goal(id) for id in self._ids}
@@ -225,7 +225,7 @@ class ServoArm(Wired):
             yield from servos.set(family.watchdog, {scale.id: _WATCHDOG for scale in joints})
         held = self._angles(goals.__getitem__, self.status.joints)
         self._turns = {s.id: round(goals[s.id] - s.ticks(angle)) for s, angle in zip(self._scales, held, strict=True)}
-        self._stream.hold(held[: self._axes])
+        self._goals.hold(held[: self._axes])
         if self._model.gripper:
             self._jaws = held[-1] * family.lever, 0.0
         self._measure(self.status.joints)
@@ -237,7 +237,7 @@ class ServoArm(Wired):
         keep = servos.powered(id) and (servos.names[id] == "gripper" or abs(goal - ticks) <= TOLERANCE)
         return round(max(low, min(high, goal if keep else ticks)))
 
-    def _cycle(self) -> Task[None]:
+    def _cycle(self) -> Conversation[None]:
         servos, streaming = self._servos, self.status.mode == "ready"
         while self.now < self._next_cycle - 1e-6 and not self._hurry:
             yield
@@ -251,10 +251,10 @@ class ServoArm(Wired):
             self._check_health(powered=True)
 
     def _send_goals(self) -> None:
-        angles = self._stream.step(self.now, self.status.joints)
+        angles = self._goals.step(self.now, self.status.joints)
         goals = {scale.id: self._goal(scale, angle) for scale, angle in zip(self._scales, angles, strict=False)}
-        if self.status.moving and not self._stream.moving:
-            self._note(moving=False, error=self._stream.error)
+        if self.status.moving and not self._goals.moving:
+            self._note(moving=False, error=self._goals.error)
         if self._jaws:
             (opening, force), gripper = self._jaws, self._scales[-1]
             goals[gripper.id] = self._goal(gripper, opening / self.family.lever)
@@ -319,13 +319,13 @@ class ServoArm(Wired):
             if ailment:
                 raise FplError(f"{servos.named([id])} {ailment}.", remedy="Put that right, then reconnect.")
 
-    def _calibrate(self) -> Task[None]:
+    def _calibrate(self) -> Conversation[None]:
         entries = yield from calibrate(self.family, self._servos, self._ask)
         self._filed = calibration.scales(entries)
         if self._path:
             calibration.write(self._path, entries)
 
-    def _ask(self, step: Step, question: str) -> Callable[[], bool]:
+    def _ask(self, step: Chore, question: str) -> Callable[[], bool]:
         if (rig := self.rig) and rig.obliging:
             rig.perform(step)
             self._note(reason=f"an emulated hand is calibrating it. {question}")

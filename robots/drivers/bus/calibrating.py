@@ -7,14 +7,14 @@ from typing import Literal
 from robots.drivers.bus.calibration import TURN, Entry, doubts, scales
 from robots.drivers.bus.family import Family
 from robots.drivers.bus.servos import TRIES, Servos
-from robots.drivers.wired import Task
+from robots.drivers.wired import Conversation
 
-Step = Literal["support", "pose", "sweep"]
-Ask = Callable[[Step, str], Callable[[], bool]]
+Chore = Literal["support", "pose", "sweep"]
+Ask = Callable[[Chore, str], Callable[[], bool]]
 """Puts a question to the operator, and gives a function that says whether it is still open."""
 
 
-def calibrate(family: Family, servos: Servos, ask: Ask) -> Task[dict[str, Entry]]:
+def calibrate(family: Family, servos: Servos, ask: Ask) -> Conversation[dict[str, Entry]]:
     """Leads the operator through it, writes the result to the servos, and returns it. Torque is left off."""
     yield from servos.survey()
     waiting = ask("support", "Support the arm, and take out anything that it holds: its motors are about to go limp.")
@@ -34,7 +34,7 @@ def calibrate(family: Family, servos: Servos, ask: Ask) -> Task[dict[str, Entry]
     return entries
 
 
-def _sweep(family: Family, servos: Servos, ask: Ask) -> Task[dict[str, Entry]]:
+def _sweep(family: Family, servos: Servos, ask: Ask) -> Conversation[dict[str, Entry]]:
     """Each joint's range, counted on through the place where its reading wraps."""
     posed = {id: servos.position(id) for id in servos.names}
     now, low, high = dict(posed), dict(posed), dict(posed)

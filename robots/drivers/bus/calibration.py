@@ -1,6 +1,5 @@
 """LeRobot's calibration files, which say how each servo's ticks relate to its joint."""
 
-import contextlib
 import json
 import math
 from collections.abc import Mapping, Sequence
@@ -71,7 +70,7 @@ def read(path: Path) -> list[Scale]:
     """The servos of a file in either format, in the order of their IDs."""
     where = Site(str(path))
     try:
-        content = json.loads(read_text(path, SIZE_LIMIT))
+        content = json.loads(read_text(path, SIZE_LIMIT), object_pairs_hook=lambda pairs: _members(pairs, where))
     except json.JSONDecodeError as error:
         raise FplError(f"this is not JSON: {error.msg}.", Site(str(path), error.lineno), _AGAIN) from None
     except (RecursionError, ValueError):
@@ -79,7 +78,8 @@ def read(path: Path) -> list[Scale]:
     try:
         if not isinstance(content, dict) or not content:
             raise ValueError("this is not a LeRobot calibration")
-        if type(version := content.get("format")) is int:  # LeRobot would take a version of ours for a joint.
+        if not isinstance(version := content.get("format", {}), dict):  # LeRobot cannot load a file that has one.
+            version = json.dumps(version)[:30]
             message = f"this calibration has format {version}, and this fpl reads only LeRobot's, which has no number."
             raise FplError(message, where, "Upgrade fpl.")
         found = _read_old(content) if "motor_names" in content else scales(_read_entries(content))
@@ -92,10 +92,12 @@ def read(path: Path) -> list[Scale]:
 
 def write(path: Path, entries: Mapping[str, Entry]) -> None:
     """In the current format, which LeRobot reads too. The file that was there is kept beside it, as `.bak`."""
-    with contextlib.suppress(OSError):  # Writing will say what is wrong.
+    try:
         path.parent.mkdir(parents=True, exist_ok=True)
-    if path.is_file():
-        write_atomically(path.with_name(f"{path.name}.bak"), path.read_bytes())
+        if path.is_file():
+            write_atomically(path.with_name(f"{path.name}.bak"), path.read_bytes())
+    except OSError as error:
+        raise FplError(f"cannot write this file: {error.strerror}.", Site(str(path))) from None
     write_atomically(path, json.dumps({name: asdict(entry) for name, entry in entries.items()}, indent=4) + "\n")
 
 
@@ -106,6 +108,15 @@ def doubts(found: Sequence[Scale]) -> list[str]:
         for scale in found
         if scale.high - scale.low < _NARROW
     ]
+
+
+def _members(pairs: list[tuple[str, Any]], where: Site) -> dict[str, Any]:
+    members: dict[str, Any] = {}
+    for name, value in pairs:
+        if name.strip() in members:
+            raise FplError(f"{name!r} is given twice.", where, _AGAIN)
+        members[name.strip()] = value
+    return members
 
 
 def _integer(value: Any, what: str, low: int = -1_000_000, high: int = 1_000_000) -> int:
@@ -121,6 +132,8 @@ def _read_entries(content: dict[str, Any]) -> dict[str, Entry]:
     for name, values in content.items():
         if missing := [key for key in keys if not isinstance(values, dict) or key not in values]:
             raise ValueError(f"{name} has no {missing[0]}")
+        if unknown := sorted(values.keys() - keys):  # It might change what the others mean.
+            raise ValueError(f"{name} has {unknown[0]!r}, which this fpl does not know")
         entry = entries[name] = Entry(*(_integer(values[key], f"{name}'s {key}", *bounds.get(key, ())) for key in keys))
         if entry.range_min >= entry.range_max:
             raise ValueError(f"{name}'s range_min is not below its range_max")

@@ -8,8 +8,8 @@ from robots.drivers.bus import packets
 from robots.drivers.bus.calibration import TURN
 from robots.drivers.bus.family import Family
 from robots.drivers.bus.packets import Packet, Register
-from robots.drivers.link import BITS_PER_BYTE, Link
-from robots.drivers.wired import Task
+from robots.drivers.link import BITS_PER_BYTE, ByteLink
+from robots.drivers.wired import Conversation
 
 TRIES = 15
 _LATENCY = 0.03  # A USB adapter may hold a reply for 16 ms.
@@ -20,7 +20,7 @@ _JITTER = 20  # Ticks.
 class Servos:
     """`tables` has each servo's registers as last read, and `errors` the error byte of that reply."""
 
-    def __init__(self, family: Family, link: Link, names: Mapping[int, str], clock: Callable[[], float]) -> None:
+    def __init__(self, family: Family, link: ByteLink, names: Mapping[int, str], clock: Callable[[], float]) -> None:
         self.names = dict(names)
         self.tables: dict[int, bytearray] = {}
         self.errors: dict[int, int] = {}
@@ -50,7 +50,7 @@ class Servos:
         data, self._outbox = self._outbox + request, b""
         self._link.write(data, self._clock())
 
-    def set(self, register: Register, values: Mapping[int, int]) -> Task[None]:
+    def set(self, register: Register, values: Mapping[int, int]) -> Conversation[None]:
         """Writes, and reads back, until each servo has its value."""
         for _ in range(3):
             self.send(register, values)
@@ -60,7 +60,7 @@ class Servos:
                 return
         raise FplError(f"{self.named(values)} would not take a value in register {register.address}.")
 
-    def survey(self) -> Task[None]:
+    def survey(self) -> Conversation[None]:
         """Reads every table whole, until two readings of each agree."""
         readings: dict[int, bytes] = {}
         unsure = set(self.names)
@@ -76,7 +76,7 @@ class Servos:
                 return
         raise self._silence(unsure)
 
-    def sense(self, patience: int) -> Task[None]:
+    def sense(self, patience: int) -> Conversation[None]:
         """Reads what changes. A servo may miss `patience` readings in a row."""
         start = self._family.torque.address
         replies = yield from self._ask(start, self._order)
@@ -99,7 +99,7 @@ class Servos:
             doubted is not None and _near(ticks, doubted, 0.02)
         )
 
-    def _ask(self, start: int, ids: list[int]) -> Task[dict[int, Packet]]:
+    def _ask(self, start: int, ids: list[int]) -> Conversation[dict[int, Packet]]:
         framing, link = self._family.framing, self._link
         # A reply does not say what it answers. Asking for a different length each time tells a late one from ours.
         self._requests += 1

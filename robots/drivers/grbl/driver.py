@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, NamedTuple
 from fpl.errors import FplError
 from robots.drivers.grbl import lines
 from robots.drivers.grbl.course import TOLERANCE, Course
-from robots.drivers.grbl.lines import Answer, Report
-from robots.drivers.grbl.machine import Machine, Point, survey, switched, words
+from robots.drivers.grbl.lines import Ack, StatusReport
+from robots.drivers.grbl.machine import MachineProfile, Point, survey, switched, words
 from robots.drivers.grbl.session import REPORT_PERIOD, Session
 from robots.drivers.grbl.settings import GrblSettings
 from robots.drivers.link import LinkLost
 from robots.drivers.protocol import ArmError, Setup
-from robots.drivers.wired import HOME_FIRST, Task, Wired
+from robots.drivers.wired import HOME_FIRST, Conversation, Wired
 from robots.emulators.grbl import gantry
 from robots.emulators.wire import Device
 from robots.pose import Joints
@@ -57,8 +57,8 @@ class Grbl(Wired):
             raise FplError(
                 message, setup.spec.where, 'Use model = "gantry", or your own with X, Y and Z in that order.'
             )
-        self._settings: GrblSettings = setup.spec.settings or GrblSettings()
-        self._machine = Machine()
+        self._settings: GrblSettings = setup.settings or GrblSettings()
+        self._machine = MachineProfile()
         self._session: Session
         self._course = Course((0.0, 0.0, 0.0), 0.0)
         self._wish: _Move | _Jog | None = None
@@ -72,7 +72,7 @@ class Grbl(Wired):
     def pins(self) -> str | None:
         """The letters of the board's active inputs, or None if it has not said lately."""
         report = self._session.report
-        return report.pins if report and self._task and self._session.unanswered < 5 else None
+        return report.pins if report and self._conversation and self._session.unanswered < 5 else None
 
     @property
     def switching(self) -> bool:
@@ -144,7 +144,7 @@ class Grbl(Wired):
         self._closed = closed
         self._note(opening=self._model.gripper.opening if self._model.gripper and not closed else 0.0)
 
-    def _converse(self) -> Task[None]:
+    def _converse(self) -> Conversation[None]:
         if self._homing:
             yield from self._reset()  # Nothing else stops it.
         if self.status.mode != "ready":
@@ -163,7 +163,7 @@ class Grbl(Wired):
         while True:
             yield from self._session.keep_still()
 
-    def _connect(self, *, just_homed: bool = False) -> Task[None]:
+    def _connect(self, *, just_homed: bool = False) -> Conversation[None]:
         session = self._session
         if self._fresh:  # Opening the port may have started a boot loader, which is best left in peace.
             yield from session.wait(lambda: session.upset, 1.5, asking=False)
@@ -191,7 +191,7 @@ class Grbl(Wired):
         yield from session.command("G80")
         self._enter("ready")
 
-    def _home(self) -> Task[None]:
+    def _home(self) -> Conversation[None]:
         session = self._session
         self._lost = True
         if self._closed and not self._settings.closed_by(_AFTER_RESET):
@@ -202,7 +202,7 @@ class Grbl(Wired):
         machine = yield from survey(session)
         session.upset = None
         answer = yield from self._seek_switches() if machine.switches else self._confirm_position(machine)
-        if session.upset or answer != Answer():
+        if session.upset or answer != Ack():
             problem = session.upset or answer
             cause = lines.describe(problem) if problem else "the board did not answer"
             yield from self._reset() if answer is None else session.wait(lambda: False, 0.5)
@@ -212,7 +212,7 @@ class Grbl(Wired):
             gantry.remember_homing(self._beside_cell("homing"))
         yield from self._connect(just_homed=True)
 
-    def _seek_switches(self) -> Task[Answer | None]:
+    def _seek_switches(self) -> Conversation[Ack | None]:
         session = self._session
         self._homing = True
         session.send("$H")
@@ -220,7 +220,7 @@ class Grbl(Wired):
         self._homing = False
         return session.answer
 
-    def _confirm_position(self, machine: Machine) -> Task[Answer | None]:
+    def _confirm_position(self, machine: MachineProfile) -> Conversation[Ack | None]:
         if report := (yield from self._session.settled_report(_SILENCE)):
             self._place(machine.position(report))
             where = ", ".join(f"{axis} = {1000 * at:.1f}" for axis, at in zip("xyz", self.status.joints, strict=True))
@@ -232,11 +232,11 @@ class Grbl(Wired):
             return (yield from self._session.command(_MARK))
         return None
 
-    def _ask(self, question: str) -> Task[None]:
+    def _ask(self, question: str) -> Conversation[None]:
         self._note(question=question)
         yield from self._session.wait(lambda: not self.status.question, math.inf)
 
-    def _reset(self) -> Task[None]:
+    def _reset(self) -> Conversation[None]:
         self._session.write(lines.RESET)
         self._homing = False
         self._note_reset()
@@ -246,7 +246,7 @@ class Grbl(Wired):
         self._lost, self.switched = True, frozenset()
         self._show_jaws(self._settings.closed_by(_AFTER_RESET))
 
-    def _work(self) -> Task[None]:
+    def _work(self) -> Conversation[None]:
         if self.status.moving:
             while wish := self._wish:
                 yield from self._travel(wish) if isinstance(wish, _Move) else self._jog(wish)
@@ -265,7 +265,7 @@ class Grbl(Wired):
         else:
             yield from self._watch()
 
-    def _watch(self) -> Task[Report | None]:
+    def _watch(self) -> Conversation[StatusReport | None]:
         """One poll's listening. Returns a report if one came, and raises if the gantry can no longer be trusted."""
         yield
         session, count = self._session, self._session.reports
@@ -279,7 +279,7 @@ class Grbl(Wired):
             raise FplError(trouble)
         return report
 
-    def _trouble(self, report: Report | None) -> str:
+    def _trouble(self, report: StatusReport | None) -> str:
         if upset := self._session.upset:
             self._note_reset()
             return f"the board was stopped by {lines.describe(upset)}. {HOME_FIRST}"
@@ -291,13 +291,13 @@ class Grbl(Wired):
             return f"the board on {self.link.name} has stopped answering. Check its cable and power, then reconnect."
         return ""
 
-    def _order(self, line: str) -> Task[bool]:
+    def _order(self, line: str) -> Conversation[bool]:
         """Sends a line, and says whether it was accepted. If not, `status.error` says why."""
         session, deadline = self._session, self.now + _SILENCE
         session.send(line)
         while session.answer is None and self.now < deadline:
             yield from self._watch()
-        if session.answer != Answer():
+        if session.answer != Ack():
             said = (
                 f"refused {line} with {lines.describe(session.answer)}" if session.answer else f"did not answer {line}"
             )
@@ -307,12 +307,12 @@ class Grbl(Wired):
         self.switched = switched(self.switched, words(line))
         return True
 
-    def _queue(self, target: Point, speed: float) -> Task[None]:
+    def _queue(self, target: Point, speed: float) -> Conversation[None]:
         self._course.extend(target, speed)
         if not (yield from self._order(lines.jog(target, 60 * speed))):
             self._wish = None
 
-    def _travel(self, move: _Move) -> Task[None]:
+    def _travel(self, move: _Move) -> Conversation[None]:
         """Idle alone is not arrival: it may have been reported before the move began."""
         yield from self._queue(move.target, move.full_speed * move.pace)
         idle = 0
@@ -328,7 +328,7 @@ class Grbl(Wired):
                     self._note(error=f"the gantry stopped {left:.1f} mm short. Was its hold button pressed?")
         yield from self._halt()
 
-    def _jog(self, first: _Jog) -> Task[None]:
+    def _jog(self, first: _Jog) -> Conversation[None]:
         """Keeps just enough queued for a steady speed, so that the gantry stops by itself if this program does."""
         model, machine = self._model, self._machine
         low, high = self._machine_point(model.lower), self._machine_point(model.upper)
@@ -360,7 +360,7 @@ class Grbl(Wired):
                 yield from self._watch()
         yield from self._halt()
 
-    def _halt(self) -> Task[None]:
+    def _halt(self) -> Conversation[None]:
         """A cancel that overtakes its jog is lost, so it is repeated until the gantry is seen to stay still."""
         self._session.write(lines.JOG_CANCEL)
         last = None

@@ -27,7 +27,7 @@ ERRORS = {
 }
 
 
-class Answer(NamedTuple):
+class Ack(NamedTuple):
     """`ok`, or `error:N`. Each line sent gets one, in order."""
 
     error: int | None = None
@@ -37,7 +37,7 @@ class Alarm(NamedTuple):
     code: int
 
 
-class Banner(NamedTuple):
+class Greeting(NamedTuple):
     text: str
 
 
@@ -53,7 +53,7 @@ class Feedback(NamedTuple):
     text: str
 
 
-class Report(NamedTuple):
+class StatusReport(NamedTuple):
     """A status report, in the units that `$13` selects. `pins` holds the letters of the active inputs."""
 
     state: str
@@ -65,7 +65,7 @@ class Report(NamedTuple):
     homed: bool | None  # Only grblHAL says.
 
 
-Line = Answer | Alarm | Banner | Setting | Feedback | Report
+Line = Ack | Alarm | Greeting | Setting | Feedback | StatusReport
 
 _STATE = re.compile(r"(Idle|Run|Jog|Hold|Alarm|Door|Home|Check|Sleep|Tool|Starting)(?::(\d{1,3}))?")
 _POINT = re.compile(r"-?\d{1,6}\.\d{3,6}(,-?\d{1,6}\.\d{3,6}){2,8}")
@@ -75,9 +75,9 @@ def parse(raw: bytes) -> Line | None:
     """What one line says, or None for an empty one, the echo of a start-up line, or junk."""
     text = raw.decode("ascii", "replace").strip()
     if text == "ok":
-        return Answer()
+        return Ack()
     if match := re.fullmatch(r"(error|ALARM):(\d{1,3})", text):
-        return Answer(int(match[2])) if match[1] == "error" else Alarm(int(match[2]))
+        return Ack(int(match[2])) if match[1] == "error" else Alarm(int(match[2]))
     if match := re.fullmatch(r"<([^<>]*)>", text):
         return _report(*match[1].split("|"))
     if match := re.fullmatch(r"\$(\d{1,4})=(.*)", text):
@@ -85,11 +85,11 @@ def parse(raw: bytes) -> Line | None:
     if match := re.fullmatch(r"\[([^:\]]+):?(.*)\]", text):
         return Feedback(match[1], match[2])
     if match := re.search(r"Grbl(HAL)? \d.*", text):  # A boot loader's noise may come first.
-        return Banner(match[0])
+        return Greeting(match[0])
     return None
 
 
-def _report(head: str, *rest: str) -> Report | None:
+def _report(head: str, *rest: str) -> StatusReport | None:
     fields = {name: value for name, _, value in (field.partition(":") for field in rest)}
     state = _STATE.fullmatch(head)
     position = _point(fields.get("MPos") or fields.get("WPos"))
@@ -98,7 +98,7 @@ def _report(head: str, *rest: str) -> Report | None:
         return None
     detail = int(state[2]) if state[2] else None
     homed = fields["H"].startswith("1") if "H" in fields else None
-    return Report(state[1], detail, position, "MPos" not in fields, offset, fields.get("Pn", ""), homed)
+    return StatusReport(state[1], detail, position, "MPos" not in fields, offset, fields.get("Pn", ""), homed)
 
 
 def _point(text: str | None) -> tuple[float, ...] | None:
@@ -111,8 +111,8 @@ def jog(target_mm: Sequence[float], feed_mm_min: float) -> str:
     return f"$J=G53G90G21{axes}F{max(feed_mm_min, 1):.0f}"
 
 
-def describe(problem: Alarm | Answer | Banner) -> str:
-    if isinstance(problem, Banner):
+def describe(problem: Alarm | Ack | Greeting) -> str:
+    if isinstance(problem, Greeting):
         return "a reset"
     code, kind, causes = (
         (problem.code, "ALARM", ALARMS) if isinstance(problem, Alarm) else (problem.error, "error", ERRORS)

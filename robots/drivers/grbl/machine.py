@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from attrs import frozen
 
 from fpl.errors import FplError
-from robots.drivers.grbl.lines import Report
+from robots.drivers.grbl.lines import StatusReport
 from robots.drivers.grbl.session import Session
-from robots.drivers.wired import Task
+from robots.drivers.wired import Conversation
 
 Point = tuple[float, ...]
 
@@ -18,7 +18,7 @@ _ENDLESS = ((-math.inf, math.inf),) * 3
 
 
 @frozen(kw_only=True)
-class Machine:
+class MachineProfile:
     """In millimetres and seconds. The defaults serve while the board will not say."""
 
     unit: float = 1.0  # Millimetres in a report's unit.
@@ -37,7 +37,7 @@ class Machine:
             for to, at, (low, high) in zip(target, start, self.travel, strict=True)
         )
 
-    def position(self, report: Report) -> Point:
+    def position(self, report: StatusReport) -> Point:
         offset = self.work_offset if report.in_work_frame else (0.0, 0.0, 0.0)
         return tuple((at + by) * self.unit for at, by in zip(report.position, offset, strict=True))
 
@@ -54,25 +54,25 @@ def switched(before: frozenset[str], codes: frozenset[str]) -> frozenset[str]:
     return (before - off) | (codes & {"M3", "M7", "M8"})
 
 
-def survey(session: Session) -> Task[Machine]:
+def survey(session: Session) -> Conversation[MachineProfile]:
     """Writes no setting: they are the owner's, and their memory wears."""
     settings: dict[int, float] = {}
     offset: list[Point] = []
 
-    def read_settings() -> Task[object]:
+    def read_settings() -> Conversation[object]:
         session.settings.clear()
         yield from session.command("$$", 3.0)
         settings.clear()
         settings.update({n: float(text) for n, text in session.settings.items() if n in _WANTED and _is_number(text)})
         return dict(settings) or None
 
-    def read_feedback(command: str, *kinds: str) -> Task[object]:
+    def read_feedback(command: str, *kinds: str) -> Conversation[object]:
         for kind in kinds:
             session.feedback.pop(kind, None)
         answer = yield from session.command(command)
         return answer and [session.feedback.get(kind) for kind in kinds]
 
-    def read_offset() -> Task[object]:
+    def read_offset() -> Conversation[object]:
         for _ in range(30):
             if (report := (yield from session.next_report(0.2))) and report.work_offset:
                 offset[:] = [report.work_offset]
@@ -87,7 +87,7 @@ def survey(session: Session) -> Task[Machine]:
         yield from session.agreed("build options", lambda: read_feedback("$I", "VER", "OPT"))
     if session.report and session.report.in_work_frame:
         yield from session.agreed("work offset", read_offset)
-    return Machine(
+    return MachineProfile(
         unit=25.4 if settings.get(13) else 1.0,
         work_offset=offset[0] if offset else (0.0, 0.0, 0.0),
         switches=switches,

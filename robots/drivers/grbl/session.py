@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 from fpl.errors import FplError
 from robots.drivers.grbl import lines
-from robots.drivers.grbl.lines import Alarm, Answer, Banner, Feedback, Report, Setting
-from robots.drivers.link import Link
-from robots.drivers.wired import Task
+from robots.drivers.grbl.lines import Ack, Alarm, Feedback, Greeting, Setting, StatusReport
+from robots.drivers.link import ByteLink
+from robots.drivers.wired import Conversation
 
 REPORT_PERIOD = 0.1
 _LONGEST_LINE = 1024
@@ -21,11 +21,11 @@ class Session:
     `upset` is the first alarm or reset since it was cleared. After one, no `ok` means anything.
     """
 
-    def __init__(self, link: Link, clock: Callable[[], float]) -> None:
-        self.report: Report | None = None
+    def __init__(self, link: ByteLink, clock: Callable[[], float]) -> None:
+        self.report: StatusReport | None = None
         self.reports = self.unanswered = 0
-        self.upset: Alarm | Banner | None = None
-        self.answer: Answer | None = None
+        self.upset: Alarm | Greeting | None = None
+        self.answer: Ack | None = None
         self.settings: dict[int, str] = {}
         self.feedback: dict[str, str] = {}
         self._asked_at = -math.inf
@@ -49,11 +49,11 @@ class Session:
         self._partial = partial[-_LONGEST_LINE:]
         for line in map(lines.parse, whole):
             match line:
-                case Report():
+                case StatusReport():
                     self.report, self.reports, self.unanswered = line, self.reports + 1, 0
-                case Answer():
+                case Ack():
                     self.answer = line
-                case Alarm() | Banner():
+                case Alarm() | Greeting():
                     self.upset = self.upset or line
                 case Setting():
                     self.settings[line.number] = line.value
@@ -63,25 +63,25 @@ class Session:
             self._asked_at, self.unanswered = now, self.unanswered + 1
             self.write(lines.STATUS)
 
-    def wait(self, until: Callable[[], object], seconds: float, *, asking: bool = True) -> Task[bool]:
+    def wait(self, until: Callable[[], object], seconds: float, *, asking: bool = True) -> Conversation[bool]:
         deadline = self._clock() + seconds
         while not until() and self._clock() < deadline:
             yield
             self.listen(asking=asking)
         return bool(until())
 
-    def next_report(self, seconds: float) -> Task[Report | None]:
+    def next_report(self, seconds: float) -> Conversation[StatusReport | None]:
         count = self.reports
         return self.report if (yield from self.wait(lambda: self.reports > count, seconds)) else None
 
-    def keep_still(self) -> Task[Report | None]:
+    def keep_still(self) -> Conversation[StatusReport | None]:
         """Waits for a report, and stops any motion that it shows."""
         report = yield from self.next_report(2 * REPORT_PERIOD)
         if report and report.state in ("Jog", "Run"):
             self.write(lines.JOG_CANCEL if report.state == "Jog" else lines.HOLD)
         return report
 
-    def settled_report(self, seconds: float) -> Task[Report | None]:
+    def settled_report(self, seconds: float) -> Conversation[StatusReport | None]:
         """Stops any motion, and waits until two reports in a row agree."""
         deadline, last = self._clock() + seconds, None
         while self._clock() < deadline:
@@ -91,12 +91,12 @@ class Session:
                 last = report[:3]
         return None
 
-    def command(self, line: str, seconds: float = 1.0) -> Task[Answer | None]:
+    def command(self, line: str, seconds: float = 1.0) -> Conversation[Ack | None]:
         self.send(line)
         yield from self.wait(lambda: self.answer, seconds)
         return self.answer
 
-    def agreed(self, what: str, read: Callable[[], Task[object]]) -> Task[None]:
+    def agreed(self, what: str, read: Callable[[], Conversation[object]]) -> Conversation[None]:
         """With no checksum, a reading is believed when it comes twice running. None is no reading."""
         last = None
         for _ in range(10):

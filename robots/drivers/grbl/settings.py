@@ -6,7 +6,7 @@ from attrs import field, frozen, validators
 
 from robots.drivers.grbl.machine import words
 
-_OUTPUT = r"(?i)\s*(M0?[345789]\s*|M6[2-5]\s*|[SP]\d+\.?\d*\s*)+"
+_OUTPUT = r"(?ia) *(M0?[345789] *|M6[2-5] *|[SP]\d{1,9}(\.\d*)? *)+"
 
 
 @frozen(kw_only=True)
@@ -19,7 +19,7 @@ class GrblSettings:
 
     def __attrs_post_init__(self) -> None:
         for key, gcode in (("grip_gcode", self.grip_gcode), ("release_gcode", self.release_gcode)):
-            if not re.fullmatch(_OUTPUT, gcode) or not gcode.isprintable():
+            if not re.fullmatch(_OUTPUT, gcode):
                 raise ValueError(f'{key} may only switch an output, as "M8" or "M3 S1000" does')
         if words(self.grip_gcode) == words(self.release_gcode):
             raise ValueError("grip_gcode and release_gcode are the same")

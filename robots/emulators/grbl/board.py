@@ -6,8 +6,8 @@ from collections.abc import Callable, Generator, Sequence
 
 from attrs import evolve
 
-from robots.emulators.grbl.firmware import GRBL, Firmware, Settings
-from robots.emulators.grbl.gcode import Effects, Interpreter, Refused
+from robots.emulators.grbl.firmware import GRBL, Eeprom, Firmware
+from robots.emulators.grbl.gcode import Effects, GcodeParser, LineError
 from robots.emulators.grbl.reports import Reports
 from robots.emulators.grbl.steppers import Steppers
 
@@ -28,10 +28,10 @@ class Board:
 
     def __init__(self, firmware: Firmware = GRBL, settings: dict[int, float] | None = None) -> None:
         self.firmware = firmware
-        self.settings = Settings(firmware)
+        self.settings = Eeprom(firmware)
         self.settings.update(settings or {})
         self.steppers = Steppers(self.settings)
-        self.gcode = Interpreter(firmware)
+        self.gcode = GcodeParser(firmware)
         self.switches: Sequence[float] | None = None
         self.home: Sequence[float] = (0.0, 0.0, 0.0)
         self.pins = ""
@@ -174,7 +174,7 @@ class Board:
             self._in_line = True
             try:
                 yield from self._execute(line)
-            except Refused as refusal:
+            except LineError as refusal:
                 self._last_error = refusal.args[0]
             else:
                 self._last_error = 0
@@ -192,24 +192,24 @@ class Board:
 
     def _execute(self, line: str) -> Waiting:
         if len(line) > self.firmware.line_length:
-            raise Refused(11)
+            raise LineError(11)
         if line.startswith("$J="):
             yield from self._jog(line[3:])
         elif line.startswith("$"):
             yield from self._system(line[1:])
         elif line and self.firmware.hal and self._last_error:
-            raise Refused(self._last_error)
+            raise LineError(self._last_error)
         elif line and self.state in ("Alarm", "Jog"):
-            raise Refused(9)
+            raise LineError(9)
         elif line:
             yield from self._perform(self.gcode.run(line))
 
     def _jog(self, line: str) -> Waiting:
         if self.state not in ("Idle", "Jog"):
-            raise Refused(8)
+            raise LineError(8)
         target, feed = self.gcode.jog(line)
         if self._beyond_travel(target):
-            raise Refused(15)
+            raise LineError(15)
         yield from self._plan(target, max(feed, 1), "jog")
 
     def _perform(self, effects: Effects) -> Waiting:
@@ -262,7 +262,7 @@ class Board:
         elif command == "$" and self.state != "Run":
             self._say(*self.settings.lines())
         elif self.state not in ("Idle", "Alarm") and not (hal and command in ("#", "I")):
-            raise Refused(8)
+            raise LineError(8)
         elif command == "#":
             self._say(*self._reports.offsets())
         elif command == "I":
@@ -274,22 +274,22 @@ class Board:
         elif match := re.fullmatch(r"(\d{1,4})=(-?(?:\d+\.?\d*|\.\d+))", command):
             self._set(int(match[1]), float(match[2]))
         else:
-            raise Refused(3 if hal or command[0] in "0123456789$#CGHIJNRSX" else 2)
+            raise LineError(3 if hal or command[0] in "0123456789$#CGHIJNRSX" else 2)
 
     def _set(self, number: int, value: float) -> None:
         if value < 0 or (value == 0 and 100 <= number < 130):
-            raise Refused(4)
+            raise LineError(4)
         if number not in self.settings:
-            raise Refused(3)
+            raise LineError(3)
         if number == 20 and value and not self.settings[22]:
-            raise Refused(10)
+            raise LineError(10)
         self.settings[number] = value
         if number == 13:
             self._reports.offset_changed()
 
     def _home(self) -> Waiting:
         if not self.settings[22]:
-            raise Refused(5)
+            raise LineError(5)
         self.state = "Home"
         pull_off = self.settings[27]
         for axes in ((2,), (0, 1)):

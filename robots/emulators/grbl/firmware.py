@@ -46,7 +46,7 @@ FLUIDNC = evolve(
 )
 
 
-class Settings(dict[int, float]):
+class Eeprom(dict[int, float]):
     """The `$` settings, by number."""
 
     def __init__(self, firmware: Firmware) -> None:

@@ -9,7 +9,7 @@ from fpl.errors import FplError, Site
 from fpl.files import read_text, write_atomically
 from robots.emulators.grbl.board import Board
 from robots.emulators.grbl.firmware import GRBL
-from robots.emulators.grbl.gcode import Interpreter, Refused
+from robots.emulators.grbl.gcode import GcodeParser, LineError
 
 if TYPE_CHECKING:
     from robots.world import Twin
@@ -50,11 +50,11 @@ def was_homed(record: Path | None) -> bool:
     """A real board that stays powered stays homed from one program to the next. An emulated one needs a file."""
     if record is None or not record.exists():
         return False
-    text, where = read_text(record, limit=1000).strip(), Site(str(record))
+    text, where = read_text(record, limit=1000), Site(str(record))
     if (version := re.search(r'"format":\s*([0-9]+)', text)) and int(version[1]) > FORMAT:
         message = f"this record of homing has format {version[1]}, and this fpl reads up to {FORMAT}."
         raise FplError(message, where, "Upgrade fpl, or delete the file and home again.")
-    if text != _RECORD:
+    if text.split() != _RECORD.split():
         raise FplError("this is not a record of homing.", where, "Delete it, and home again.")
     return True
 
@@ -66,8 +66,8 @@ def remember_homing(record: Path | None) -> None:
 
 def _outputs(gcode: str) -> tuple[str, float]:
     try:
-        return Interpreter(GRBL).run(gcode.replace(" ", "").upper()).outputs
-    except Refused:
+        return GcodeParser(GRBL).run(gcode.replace(" ", "").upper()).outputs
+    except LineError:
         raise FplError(
             f"the emulated board has no output for {gcode!r}.", remedy="It has M3, M4, M5, M8, M9."
         ) from None

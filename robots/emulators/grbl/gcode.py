@@ -32,7 +32,7 @@ _WORD = re.compile(r"([A-Z]?)([-+]?(?:\d+\.?\d*|\.\d+))?")
 Point = list[float]
 
 
-class Refused(Exception):
+class LineError(Exception):
     """The line is answered with `error:N`."""
 
 
@@ -47,7 +47,7 @@ class Effects(NamedTuple):
     stop: str | None = None
 
 
-class Interpreter:
+class GcodeParser:
     """The modal state. `position` is where the last move ends, as a machine position."""
 
     def __init__(self, firmware: Firmware) -> None:
@@ -86,11 +86,11 @@ class Interpreter:
         """The target and feed of a jog, which changes no mode."""
         codes, words = self._words(line)
         if set(codes.values()) - {"G20", "G21", "G53", "G90", "G91"}:
-            raise Refused(16)
+            raise LineError(16)
         if "F" not in words:
-            raise Refused(22)
+            raise LineError(22)
         if words.keys() - set("FNXYZ"):
-            raise Refused(36)
+            raise LineError(36)
         modes = self._modes | codes
         return self._target(modes, words), words["F"] * _scale(modes)
 
@@ -130,26 +130,26 @@ class Interpreter:
         while at < len(line) and (match := _WORD.match(line, at)):
             (letter, number), at = match.groups(), match.end()
             if not letter or not number:
-                raise Refused(2 if letter else 1)
+                raise LineError(2 if letter else 1)
             if letter in "GM":
                 self._add_code(codes, f"{letter}{float(number):g}")
             elif letter not in "FIJKLNPRSTXYZ" and not self._hal:
-                raise Refused(20)
+                raise LineError(20)
             elif letter in words:
-                raise Refused(25)
+                raise LineError(25)
             elif letter in "FNPST" and float(number) < 0:
-                raise Refused(4)
+                raise LineError(4)
             else:
                 words[letter] = float(number)
         return codes, words
 
     def _add_code(self, codes: dict[str, str], code: str) -> None:
         if code not in _GROUP_OF or (code == "M7" and not self._hal):
-            raise Refused(20)
+            raise LineError(20)
         if code in _TAKE_AXES and not _TAKE_AXES.isdisjoint(codes.values()):
-            raise Refused(24)
+            raise LineError(24)
         if _GROUP_OF[code] in codes:
-            raise Refused(21)
+            raise LineError(21)
         codes[_GROUP_OF[code]] = code
 
     def _offset(self, *names: str) -> Point:
@@ -199,4 +199,4 @@ def _check(once: str | None, command: str | None, words: dict[str, float], has_a
     )
     for code, found in faults:
         if found:
-            raise Refused(code)
+            raise LineError(code)

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 from attrs import define
 
-from robots.emulators.grbl.firmware import Settings
+from robots.emulators.grbl.firmware import Eeprom
 
 STEP = 0.002  # Seconds of motion worked out at a time.
 
 
 @define
-class Block:
+class QueuedMove:
     """One move, in millimetres and seconds."""
 
     target: list[float]
@@ -27,10 +27,10 @@ class Block:
 
 
 class Steppers:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Eeprom) -> None:
         self.position = [0.0, 0.0, 0.0]
         self.speed = 0.0
-        self.blocks: deque[Block] = deque()
+        self.blocks: deque[QueuedMove] = deque()
         self.overrides = {"feed": 100, "rapid": 100, "jog": 100}
         self.braking = False
         self._settings = settings
@@ -48,7 +48,7 @@ class Steppers:
         direction = [(to - at) / length for at, to in zip(start, target, strict=True)]
         top = self._along(direction, 110) / 60
         corner = self._corner(self.blocks[-1], direction, min(speed, top)) if self.blocks else 0.0
-        self.blocks.append(Block(target, direction, length, speed, top, self._along(direction, 120), corner, kind))
+        self.blocks.append(QueuedMove(target, direction, length, speed, top, self._along(direction, 120), corner, kind))
         entry = 0.0
         for block in reversed(self.blocks):
             block.exit_speed = entry
@@ -65,7 +65,7 @@ class Steppers:
         self.speed = 0.0
         self.braking = False
 
-    def _move(self, block: Block, seconds: float) -> float:
+    def _move(self, block: QueuedMove, seconds: float) -> float:
         """Moves along the block for so long, or to its end. Returns the time taken."""
         change = block.acceleration * seconds
         wanted = 0.0 if self.braking else min(block.speed * self.overrides[block.kind] / 100, block.top_speed)
@@ -84,7 +84,7 @@ class Steppers:
         """The most that the axes' own limits allow in a direction."""
         return min(limit / abs(way) for limit, way in zip(self._settings.axes(setting), direction, strict=True) if way)
 
-    def _corner(self, before: Block, direction: Sequence[float], speed: float) -> float:
+    def _corner(self, before: QueuedMove, direction: Sequence[float], speed: float) -> float:
         """The speed round an arc that strays from the corner by the junction deviation, `$11`."""
         cosine = sum(a * b for a, b in zip(before.direction, direction, strict=True))
         speed = min(speed, before.speed, before.top_speed)

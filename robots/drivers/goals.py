@@ -57,7 +57,7 @@ class _Profile:
         return aim
 
 
-class Stream:
+class Goals:
     """Gives the goal at each poll, and watches the joints follow it. It does no input or output.
 
     The arm has arrived when each joint is still and within `tolerance`. If that has not happened `timeout` seconds
@@ -92,6 +92,11 @@ class Stream:
         self._lease = math.inf
         self._braking, self._waited = False, 0.0
         self.moving, self.error = False, ""
+
+    def start_from(self, measured: Sequence[float]) -> None:
+        """An arm that something else has moved while it rested must not leap back to its old goal."""
+        if not self.moving and abs(self._goal - measured).max() > self._tolerance:
+            self.hold(measured)
 
     def follow(self, motion: Motion, pace: float) -> None:
         self.hold(self._goal)
@@ -202,7 +207,7 @@ class Stream:
 class Fingers:
     """Tells when fingers that were set going have stopped, on a part or at their target."""
 
-    def __init__(self, still: float = 0.06) -> None:
+    def __init__(self, still: float) -> None:
         self._still = still
         self._mark: tuple[float, float] | None = None  # When they last moved, and to what opening.
         self.moving = False
