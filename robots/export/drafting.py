@@ -17,14 +17,14 @@ from robots.export.moves import Transcriber
 from robots.export.notation import number
 from robots.export.omissions import Omissions
 from robots.export.program import (
+    Connection,
     Grip,
     Instruction,
     Refused,
     Release,
     Robot,
+    Section,
     SetOutput,
-    Signal,
-    Step,
     Wait,
     WaitForInput,
 )
@@ -33,6 +33,7 @@ from robots.export.straightening import by_the_part, straightened
 from robots.export.walking import site_of
 from robots.kinematics.model import Refusal
 from robots.layout import Layout, Place
+from robots.motion import amounts
 from robots.motion.scene import Scene
 from robots.motion.situation import Situation
 from robots.pose import Pose
@@ -51,6 +52,7 @@ class Draft:
         self, scene: Scene, memory: Memory, language: Language, omissions: Omissions, taught_in: Layout
     ) -> None:
         self._layout, self._taught_in, self._language, self._omissions = scene.layout, taught_in, language, omissions
+        self._scene = scene.fork()  # With the parts that it has at the start.
         self._rehearsal = Rehearsal(scene, scene.start, memory)
         self.memory = self._rehearsal.memory
         self._transcriber = Transcriber(scene, self.safe_height, blends=not language.by_the_part)
@@ -118,11 +120,11 @@ class Draft:
             return False
         return not situation.held
 
-    def finish(self) -> tuple[tuple[Robot, ...], tuple[Step, ...]]:
-        first = next(iter(self._arms or self._layout.arms))
-        robots = {arm: self._robot(arm) for arm in self._arms or [first]}
+    def finish(self) -> tuple[tuple[Robot, ...], tuple[Section, ...]]:
+        first = self._enlist(next(iter(self._arms or self._layout.arms)))
+        robots = {arm: self._robot(arm) for arm in self._arms}
         steps = (
-            Step(
+            Section(
                 f"Step {count}: {purpose}", robots[arm or first], tuple(self._kept(instructions, robots[arm or first]))
             )
             for count, (purpose, arm, instructions) in enumerate(self._steps, 1)
@@ -145,11 +147,14 @@ class Draft:
         gcode = (spec.settings.grip_gcode, spec.settings.release_gcode) if spec.driver == "grbl" else None
         name = "gripper" if len(self._arms) == 1 else f"gripper of {arm}"
         grips = any(isinstance(each, Grip | Release) for _, who, step in self._steps if who == arm for each in step)
-        gripper = Signal(name, True, spec.gripper_output, gcode) if grips else None
+        gripper = Connection(name, True, spec.gripper_output, gcode) if grips else None
         jaw_time = spec.settings.grip_s if gcode else spec.gripper_time
         return Robot(spec, self._rehearsal.scene.models[arm], self._transcriber.start(arm), gripper, jaw_time)
 
     def _enlist(self, arm: str) -> str:
+        if arm not in self._arms and (obstacle := self._scene.obstacle(self._scene.start, arm)):
+            remedy = "Give it another start_deg or start_mm in the cell file."
+            raise Refused(f"the program would begin by sending {arm} to its start, into {obstacle}.", remedy=remedy)
         self._arms[arm] = None
         if len(self._arms) > self._language.arms:
             most = "one arm" if self._language.arms == 1 else f"{self._language.arms} arms"
@@ -167,7 +172,7 @@ class Draft:
 
     def _move(self, call: Call, arm: str) -> list[Instruction]:
         rehearsal, language = self._rehearsal, self._language
-        if call.keywords.get("force") is not None:
+        if amounts.force(call.keywords.get("force")):
             self._omissions.add(f"The force of {brief(call)} has no equivalent: the gripper is only switched.")
         route = rehearsal.route(self._solved_again(call, arm))
         start = evolve(route, situation=rehearsal.situation, steps=())

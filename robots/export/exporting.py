@@ -14,7 +14,7 @@ from robots.export.header import header
 from robots.export.language import Language
 from robots.export.moves import box
 from robots.export.omissions import Omissions
-from robots.export.program import Move, Program, Refused
+from robots.export.program import Move, NeutralProgram, Refused
 from robots.export.walking import Walk, is_skill
 from robots.layout import Layout
 from robots.motion.scene import Scene
@@ -59,7 +59,7 @@ def export(
 
 def _neutral(
     task: Commission, scene: Scene, language: Language, name: str, open_loop: bool, taught_in: Layout
-) -> Program:
+) -> NeutralProgram:
     layout = scene.layout
     sensed = {relation: sensor.name for sensor in task.sensors for relation in sensor.relations}
     omissions = Omissions(sensed, layout, open_loop)
@@ -80,6 +80,11 @@ def _neutral(
             raise Refused(f"after {brief(node.call)}, {brief(forbidden)} holds, which `never` forbids.", node.site)
     robots, steps = draft.finish()
     notes = [*scene.warnings]
+    notes += [
+        f"The start of {each.spec.name} is below the safe height: jog it there by hand before each run."
+        for each in robots
+        if each.start.pose.z < safe_height
+    ]
     notes += ["Branches that would run at once take turns here."] * walk.branched
     notes += ["There is nothing to do in this layout."] * (not steps)
     notes += [
@@ -88,7 +93,7 @@ def _neutral(
     notes += ["Left out: the camera. Every part must be where the layout has it."] * bool(layout.camera)
     notes += [f"Left out: {each}" for each in omissions.listed]
     used = (each.target.frame for step in steps for each in step.instructions if isinstance(each, Move))
-    return Program(
+    return NeutralProgram(
         name=name,
         header=tuple(header(task.source, layout, memory, robots, language, notes)),
         notes=tuple(notes),

@@ -8,7 +8,7 @@ import numpy as np
 from attrs import evolve
 
 from robots.export.blending import blend_radius
-from robots.export.program import Box, Grip, Instruction, Move, Release, Target
+from robots.export.program import Bounds, Grip, Instruction, Move, Release, Target
 from robots.kinematics.model import Model
 from robots.layout import Part
 from robots.motion.moves import Motion
@@ -25,11 +25,11 @@ _SLOWEST = 1e-5
 _DESTINATIONS = ("grasp", "set down", "target")
 
 
-def box(part: Part, pose: Pose, frame: str | None = None) -> Box:
+def box(part: Part, pose: Pose, frame: str | None = None) -> Bounds:
     outline = block(part, pose)
     x, y = outline.extent(0), outline.extent(math.pi / 2)
     corner = round(outline.x - x, 5), round(outline.y - y, 5), round(outline.bottom, 5)
-    return Box(part.name, corner, (2 * x, 2 * y, outline.top - outline.bottom), frame)
+    return Bounds(part.name, corner, (2 * x, 2 * y, outline.top - outline.bottom), frame)
 
 
 def tidy(pose: Pose) -> Pose:
@@ -71,7 +71,7 @@ class Transcriber:
         for step in planned.steps:
             if not isinstance(step, travel.Move):
                 self.pause()
-                route = route.grip(step.part, None) if isinstance(step, travel.Grip) else route.release(step.opening)
+                route = _worked(route, step)
                 instructions.append(self._hand(step, route, self._frames.get(arm)))
             elif np.ptp(step.motion.path, axis=0).max() > 1e-5:
                 if step.role != "rise":
@@ -119,6 +119,16 @@ class Transcriber:
         if isinstance(step, travel.Grip):
             return Grip(tool, outline, situation.openings[after.arm], after.floor)
         return Release(tool, step.opening, outline, self._safe_height(situation) if outline else after.floor)
+
+
+def _worked(route: travel.Route, step: travel.Grip | travel.Release) -> travel.Route:
+    """With the hand opened or closed. A run would notice fingers that are blocked, and a controller would go on."""
+    closing = isinstance(step, travel.Grip)
+    after = route.grip(step.part, None) if isinstance(step, travel.Grip) else route.release(step.opening)
+    opening, touch = after.situation.openings[route.arm], [step.part] if step.part else []
+    if hit := route.scene.finger_hit(route.situation, route.arm, opening, touch):
+        raise SkillError(f"there is no room for the hand to {'close' if closing else 'open'} beside {hit.words}.")
+    return after
 
 
 def _fastest_line(model: Model, motion: Motion) -> float:

@@ -6,14 +6,14 @@ import textwrap
 import unicodedata
 from collections.abc import Iterable, Mapping
 
-from robots.export.program import Refused, Signal
+from robots.export.program import Connection, Refused
 
 _SPELT_OUT = str.maketrans({"ß": "ss", "æ": "ae", "Æ": "AE", "ø": "o", "Ø": "O", "ł": "l", "Ł": "L", "°": " deg"})
 
 
 def number(value: float, decimals: int = 3, point: bool = False) -> str:
     """Never with an exponent, a comma or a negative zero. With `point`, a whole number ends in `.0`."""
-    text = f"{round(value, decimals) + 0.0:.{decimals}f}".rstrip("0")
+    text = f"{value:z#.{decimals}f}".rstrip("0")
     return text if not text.endswith(".") else f"{text}0" if point else text[:-1]
 
 
@@ -28,7 +28,7 @@ def plain(text: str) -> str:
     return "".join(each if " " <= each <= "~" else f"u{ord(each):04x}" for each in kept)
 
 
-def comment(text: str, form: str, width: int = 100, replace: Mapping[str, str] = {}) -> list[str]:
+def comment(text: str, form: str, *, width: int = 100, replace: Mapping[str, str] = {}) -> list[str]:
     """Lines in a `form` such as "# {}". None starts with a user's words, which a controller might take as an order."""
     safe = plain(text).translate(str.maketrans(dict(replace)))
     return [form.format(line) for line in textwrap.wrap(safe, width, subsequent_indent=".. ", break_on_hyphens=False)]
@@ -52,9 +52,9 @@ class Names:
         return name
 
 
-def channels(signals: Iterable[Signal], language: str, allowed: range, first: int = 0) -> dict[Signal, int]:
+def channels(signals: Iterable[Connection], language: str, allowed: range, first: int = 0) -> dict[Connection, int]:
     """Each signal's number: the cell file's, or else the lowest that is free, from `first` up."""
-    found: dict[Signal, int] = {}
+    found: dict[Connection, int] = {}
     signals = list(signals)
     for signal in signals:
         kind = "output" if signal.output else "input"
@@ -68,9 +68,9 @@ def channels(signals: Iterable[Signal], language: str, allowed: range, first: in
     return found
 
 
-def wiring(connections: Mapping[Signal, object]) -> list[str]:
+def wiring(connections: Mapping[Connection, object]) -> list[str]:
     """For a header: what each signal must be connected to. No two may share a connection."""
-    users: dict[object, Signal] = {}
+    users: dict[object, Connection] = {}
     for signal, io in connections.items():
         if (other := users.setdefault((signal.output, str(io).lower()), signal)) != signal:
             raise Refused(f"{other.name} and {signal.name} are both on {io}.", remedy="Change one in the cell file.")

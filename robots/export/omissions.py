@@ -13,6 +13,7 @@ from fpl.logic.rules import Relation
 from fpl.logic.structure import identical, subterms
 from fpl.tables.calls import Call, brief, routine_of, routines_in
 from fpl.tables.nodes import Node
+from fpl.tables.productions import Productions
 from fpl.tables.rows import Row, Table
 from robots.export.program import Refused
 from robots.export.purity import outside
@@ -105,7 +106,7 @@ class Omissions:
     def give_way(self, node: Node, memory: Memory) -> bool:
         """If a safety rule has chosen the call for want of a reading, such as a shut door, supposes that reading."""
         parent = node.parent
-        if not (parent and parent.choice and isinstance(table := parent.routine, Table) and table.kind == "rules"):
+        if not (parent and parent.choice and isinstance(table := parent.routine, Productions)):
             return False
         number = parent.choice.number
 

@@ -9,6 +9,8 @@ from robots.kinematics.model import Model
 from robots.layout import ArmSpec
 from robots.pose import Joints, Pose, Vector
 
+_TO_THE_START = 0.1  # Metres a second.
+
 
 class Refused(FplError):
     """The task cannot be exported as it is."""
@@ -25,7 +27,7 @@ class Target:
 
 
 @frozen
-class Box:
+class Bounds:
     """The upright box round a part: its lowest corner in x, y and z, and its size along each."""
 
     part: str
@@ -35,8 +37,8 @@ class Box:
 
 
 @frozen
-class Signal:
-    """`io` is its number or name on the controller, if the cell file gives one."""
+class Connection:
+    """A signal as the controller has it. `io` is its number or name there, if the cell file gives one."""
 
     name: str
     output: bool
@@ -59,7 +61,7 @@ class Grip:
     """Closes the hand, on a part of this `width` if there is one. `safe_height` is as it was before."""
 
     tool: Pose
-    box: Box | None = None
+    box: Bounds | None = None
     width: float = 0.0
     safe_height: float = 0.0
 
@@ -70,7 +72,7 @@ class Release:
 
     tool: Pose
     opening: float
-    box: Box | None = None
+    box: Bounds | None = None
     safe_height: float = 0.0
 
 
@@ -81,7 +83,7 @@ class Wait:
 
 @frozen
 class SetOutput:
-    signal: Signal
+    signal: Connection
     on: bool
 
 
@@ -89,7 +91,7 @@ class SetOutput:
 class WaitForInput:
     """The program must not go on if `timeout` runs out."""
 
-    signal: Signal
+    signal: Connection
     on: bool
     timeout: float | None = None
 
@@ -104,8 +106,14 @@ class Robot:
     spec: ArmSpec
     model: Model
     start: Target
-    gripper: Signal | None  # None if the program never uses the hand.
+    gripper: Connection | None  # None if the program never uses the hand.
     jaw_time: float
+
+    @property
+    def to_start(self) -> Move:
+        """The first move. It is slow, since nobody knows where it begins, and so it cannot be checked."""
+        speed = min(_TO_THE_START, self.spec.max_speed or _TO_THE_START)
+        return Move(target=self.start, linear=False, speed=speed, joint_speed=speed / _TO_THE_START / 2)
 
     def switching(self, closed: bool) -> tuple[SetOutput | Wait, ...]:
         """What a grip or a release comes to, for a hand that is worked by an output. Nothing, if it is never used."""
@@ -123,8 +131,8 @@ class Robot:
 
 
 @frozen
-class Step:
-    """One action of the task, and a comment that says which."""
+class Section:
+    """What one step of the task comes to, and a comment that says which step."""
 
     comment: str
     robot: Robot
@@ -143,7 +151,7 @@ class Step:
 
 
 @frozen(kw_only=True)
-class Program:
+class NeutralProgram:
     """`header` has the paragraphs that say what it is, what it assumes and what it leaves out."""
 
     name: str
@@ -151,32 +159,39 @@ class Program:
     notes: tuple[str, ...] = ()  # Those of them that say how it differs from the task.
     robots: tuple[Robot, ...]
     frames: Mapping[str, Pose]
-    boxes: tuple[Box, ...]  # The parts at the start,
+    boxes: tuple[Bounds, ...]  # The parts at the start,
     safe_height: float  # and the height that clears them.
-    steps: tuple[Step, ...]
+    steps: tuple[Section, ...]
     parks: bool = False  # The way back to the start has been checked too, for a language that ends with that.
 
     @property
     def instructions(self) -> Iterator[Instruction]:
-        return (instruction for step in self.steps for instruction in step.instructions)
+        """All that is to be done: each arm opens its hand, if it uses it, and goes to its start; then the steps."""
+        for robot in self.robots:
+            if robot.gripper and robot.model.gripper:
+                yield Release(robot.start.pose, robot.model.gripper.opening)
+            yield robot.to_start
+        for step in self.steps:
+            yield from step.instructions
 
     @property
     def targets(self) -> list[Target]:
-        """Each once, in the order of first use."""
-        return list(dict.fromkeys(each.target for each in self.instructions if isinstance(each, Move)))
+        """The steps', each once, in the order of first use."""
+        moves = (each for step in self.steps for each in step.instructions if isinstance(each, Move))
+        return list(dict.fromkeys(move.target for move in moves))
 
     def local(self, target: Target) -> Pose:
         """A target's pose in its work frame."""
         return self.frames[target.frame].inverse() @ target.pose if target.frame else target.pose
 
-    def destination(self, index: int) -> Box | None:
+    def destination(self, index: int) -> Bounds | None:
         """Where the part that is in the hand after this step is set down."""
         later = (self.steps[each] for each in range(index, len(self.steps)))
         handlings = (step.handling for step in later if step.robot is self.steps[index].robot)
         return next((each.box for each in handlings if isinstance(each, Release)), None)
 
     @property
-    def signals(self) -> list[Signal]:
+    def signals(self) -> list[Connection]:
         """Each once, the grippers' first."""
         used = (each.signal for each in self.instructions if isinstance(each, SetOutput | WaitForInput))
         return list(dict.fromkeys([*(robot.gripper for robot in self.robots if robot.gripper), *used]))

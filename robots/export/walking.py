@@ -15,7 +15,7 @@ from fpl.tables.choosing import node_for
 from fpl.tables.devices import Devices, check_keywords
 from fpl.tables.models import Change
 from fpl.tables.nodes import DONE, FAILED, ActionNode, Node
-from fpl.tables.settings import Settings
+from fpl.tables.settings import DEFAULTS
 from fpl.tables.tree import Tree
 from robots.export.acting import Script, beyond_memory, perform
 from robots.export.omissions import Omissions
@@ -68,7 +68,7 @@ class Walk:
         whereabouts: Callable[[], Hashable],
     ) -> None:
         self._devices = _Absent(dict.fromkeys(devices), {"cell": None}, defaults)
-        self._state = _OnlyPath(_Quiet(goal, memory, defaults, Settings().setbacks), self._devices, (), memory)
+        self._state = _OnlyPath(_Quiet(goal, memory, defaults, DEFAULTS.setbacks), self._devices)
         self._omissions, self._whereabouts = omissions, whereabouts
         self._visits: Counter[Hashable] = Counter()
         self._scripts: dict[Node, Script] = {}

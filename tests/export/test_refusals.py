@@ -1,8 +1,6 @@
 """Nothing unchecked is written, and nothing is dropped silently."""
 
 import math
-import subprocess
-import sys
 
 import pytest
 import serial
@@ -242,17 +240,34 @@ def test_bad_input_is_status_2(shop):
     assert fpl("export", "--to", "krl").status == 2
     assert "its own input" in fpl("export", shop.program, "--to", "krl", "-o", shop.cell).err
     assert "amr" in shop.set_up('main = put("a", "site", amr="arm")').refusal("krl", status=2)
+    assert "write 0.05." in shop.set_up('main = put("a", "site", speed=50)').refusal("krl", status=2)
     assert "no arm" in shop.set_up('main = pick("a")', model=None).refusal("krl", status=2)
 
 
-def test_a_user_adds_a_language_in_a_file_of_their_own(shop):
-    (shop.folder / "mine.py").write_text(
-        "from robots.export.language import Language\n"
-        "write = lambda program: [f'größe {each.name}' for each in program.targets]\n"
-        "LANGUAGE = Language(name='Mine', write=write, encoding='latin-1', line_end='\\r')\n",
-        encoding="utf-8",
-    )
-    shop.set_up('main = pick("a")')
-    command = [sys.executable, "-m", "pendant.cli", "export", shop.program, "--to", shop.folder / "mine.py"]
-    expected = "größe over a\rgröße grasp a\rgröße lift a\r".encode("latin-1")
-    assert subprocess.run(command, capture_output=True, check=True).stdout == expected
+def test_fingers_that_would_open_or_close_through_a_fixture_are_refused(shop):
+    wall = "[fixtures.wall]\nsize_mm = [60, 2, 40]\nxyz_mm = [400, %d, 20]\n"
+    down = "move_to(Pose(0.4, 0.1, 0.1)), move_to(Pose(0.4, 0.1, 0.02), linear=True)"
+    shop.set_up(f"main = sequence(grip(), {down}, release())", wall % 120)
+    assert "step 4: release(): there is no room for the hand to open beside the fixture wall" in shop.refusal("rapid")
+    shop.set_up(f"main = sequence({down}, grip())", wall % 130 + CUBE.replace("400, -100", "400, 100"))
+    assert "no room for the hand to close beside the fixture wall" in shop.refusal("rapid")
+
+
+@pytest.mark.parametrize("program", ["main = move_to(Pose(0.2, 0, 0.35))", "main = wait(1)"])
+def test_a_start_that_is_in_collision_is_refused(shop, program):
+    post = "[fixtures.post]\nsize_mm = [40, 200, 250]\nxyz_mm = [200, 0, 125]\n"
+    assert "to its start, into post" in shop.set_up(program, post, model="gantry").refusal("gcode")
+
+
+def test_a_low_start_draws_a_warning(shop):
+    for height, warned in [(30, True), (200, False)]:
+        shop.set_up('main = pick("a")', model="gantry", arm=f'driver = "sim"\nstart_mm = [200, 0, {height}]')
+        assert ("below the safe height" in fpl("export", shop.program, "--to", "gcode").err) == warned
+
+
+@pytest.mark.parametrize(
+    ("language", "line"), [("rapid", "v_20, fine"), ("urscript", "v=0.1)"), ("krl", "VEL_PTP,2)"), ("gcode", "F600.0")]
+)
+def test_the_first_move_is_slower_under_a_speed_cap(shop, language, line):
+    content = shop.set_up('main = pick("a")', arm='driver = "sim"\nmax_speed_mm_s = 20').export(language).decode()
+    assert line in content.partition("Step 1")[0].partition("To the start")[2]

@@ -90,7 +90,7 @@ def test_a_urs_targets_are_literal_poses_and_its_joints_are_its_controllers(shop
 
 def test_a_line_is_no_faster_than_the_joints_allow(shop, data):
     """No joint is driven faster than half a turn a second. At 300 mm from the first, that is 0.3 pi m/s."""
-    program = "main = sequence(move_to(Pose(0.3, -0.05, 0.3)), move_to(Pose(0.3, 0.05, 0.3), True, speed=5))"
+    program = "main = sequence(move_to(Pose(0.3, -0.05, 0.3)), move_to(Pose(0.3, 0.05, 0.3), True, speed=4))"
     content = shop.set_up(program).export("rapid", "--model", data / "urdf" / "abb_irb120.urdf")
     assert read("rapid", content)[-1].speed == pytest.approx(0.3 * math.pi, abs=0.002)
     assert b"collision checks are approximate" in content

@@ -9,7 +9,18 @@ from collections.abc import Iterator
 from robots.export.language import Language
 from robots.export.notation import Names, comment, number, numbers
 from robots.export.orientation import rotation_vector
-from robots.export.program import Box, Grip, Instruction, Move, Program, Release, SetOutput, Step, Wait, WaitForInput
+from robots.export.program import (
+    Bounds,
+    Grip,
+    Instruction,
+    Move,
+    NeutralProgram,
+    Release,
+    Section,
+    SetOutput,
+    Wait,
+    WaitForInput,
+)
 from robots.pose import FLIP, Pose
 
 PLAY = 0.005
@@ -45,7 +56,7 @@ def _same(one: Pose, other: Pose) -> bool:
 class _Block:
     """BARM is the tool point. BGRASP is that turned over, and so is unrotated when the tool points down."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: NeutralProgram) -> None:
         self.program, (self.robot,), names = program, program.robots, Names(24, _RESERVED.split())
         grips = [each for each in program.instructions if isinstance(each, Grip) and each.box]
         self.first_grips = {each.box.part: each for each in reversed(grips) if each.box}
@@ -112,14 +123,14 @@ class _Block:
         offset = tuple(tool - corner for tool, corner in zip(grip.tool.xyz, grip.box.corner, strict=True))
         yield from self._assign(f"GRASP-{name}", _vector(offset))
 
-    def _locate(self, box: Box, grip: Grip | None) -> Iterator[str]:
+    def _locate(self, box: Bounds, grip: Grip | None) -> Iterator[str]:
         """A part's frame is at its corner, and turned as the hand will be that takes it."""
         pose = Pose(*box.corner, *(grip.tool @ FLIP).rpy) if grip else Pose.frame(*box.corner)
         if box.part not in self.poses or not _same(pose, self.poses[box.part]):
             self.poses[box.part] = pose
             yield f"{self.parts[box.part]} := {self._frame(pose, box.frame)};"
 
-    def _prepare(self, step: Step) -> Iterator[str]:
+    def _prepare(self, step: Section) -> Iterator[str]:
         if isinstance(grip := step.handling, Grip) and grip.box and not self.held:
             yield from (*self._describe(grip), *self._locate(grip.box, grip))
             if self.opens_late:
@@ -166,7 +177,7 @@ class _Block:
             self.poses[part] = release.tool @ FLIP @ hold
             yield f"UNFIX {self.parts[part]};"
 
-    def _open_for(self, box: Box) -> str:
+    def _open_for(self, box: Bounds) -> str:
         return f"OPEN BHAND TO SIZE-{self.parts[box.part]} + .5;"
 
     def _arrive(self, handling: Grip | Release | None = None) -> Iterator[str]:

@@ -10,15 +10,15 @@ import numpy as np
 from robots.export.language import Language
 from robots.export.notation import channels, comment, number, wiring
 from robots.export.program import (
+    Connection,
     Grip,
     Instruction,
     Move,
-    Program,
+    NeutralProgram,
     Refused,
     Release,
     Robot,
     SetOutput,
-    Signal,
     Target,
     Wait,
     WaitForInput,
@@ -27,11 +27,10 @@ from robots.pose import Array, Pose
 
 # Brackets do not nest. GRBL obeys ? ! and ~ wherever they are, and senders split lines at a semicolon.
 _IN_COMMENTS = {"(": "[", ")": "]", "?": ".", "!": ".", "~": "-", ";": ",", "%": " percent"}
-_TO_THE_START = 0.05
 
 
 def _comment(text: str) -> list[str]:
-    return comment(text, "({})", 76, _IN_COMMENTS)
+    return comment(text, "({})", width=76, replace=_IN_COMMENTS)
 
 
 def _axes(millimetres: Sequence[float] | Array, letters: str = "XYZ") -> str:
@@ -41,7 +40,7 @@ def _axes(millimetres: Sequence[float] | Array, letters: str = "XYZ") -> str:
 class _LinuxCnc:
     systems: tuple[str, ...] = ("G55", "G56", "G57", "G58", "G59", "G59.1", "G59.2", "G59.3")
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: NeutralProgram) -> None:
         self.program, (self.robot,) = program, program.robots
         if len(program.frames) > len(self.systems):
             spare = list(program.frames)[len(self.systems)]
@@ -60,7 +59,7 @@ class _LinuxCnc:
             yield f"G10 L2 P{slot} {self._offset(frame)}"
         yield "(To the start, height first)"
         yield from self._do(robot.switching(closed=False))
-        yield from (self._line(robot.start, _TO_THE_START, letters) for letters in ("Z", "XY"))
+        yield from (self._line(robot.start, robot.to_start.speed / 2, letters) for letters in ("Z", "XY"))
         for step in program.steps:
             yield from _comment(step.comment)
             yield from self._do(step.switched)
@@ -90,7 +89,7 @@ class _LinuxCnc:
         return f"G1 {_axes(self._position(target), letters)} F{number(60_000 * speed, point=True)}"
 
     @cached_property
-    def _io(self) -> dict[Signal, int]:
+    def _io(self) -> dict[Connection, int]:
         return channels(self.program.signals, "LinuxCNC", range(64))
 
     def _notes(self) -> list[str]:
@@ -109,7 +108,7 @@ class _LinuxCnc:
         """P bounds how far the tool leaves the path. At a square corner, this much begins within the radius."""
         return f"G64 P{number(400 * blend, point=True)}" if blend else "G61"
 
-    def _switch(self, signal: Signal, on: bool) -> str:
+    def _switch(self, signal: Connection, on: bool) -> str:
         return f"M{64 if on else 65} P{self._io[signal]}"
 
     def _wait_for(self, wait: WaitForInput) -> Iterator[str]:
@@ -153,7 +152,7 @@ class _Grbl(_LinuxCnc):
     def _path(self, blend: float) -> str:
         return "G61"
 
-    def _switch(self, signal: Signal, on: bool) -> str:
+    def _switch(self, signal: Connection, on: bool) -> str:
         assert signal.gcode
         return signal.gcode[not on].strip().upper()
 
@@ -169,13 +168,13 @@ def _on_grbl(robot: Robot) -> bool:
     return robot.spec.driver == "grbl" and robot.model.sliding == (True,) * 3
 
 
-def _lacks(robot: Robot, signal: Signal) -> str:
+def _lacks(robot: Robot, signal: Connection) -> str:
     if not _on_grbl(robot) or signal.gcode:
         return ""
     return "it is not one of the board's pins" if signal.output else "GRBL cannot wait for an input"
 
 
-def _write(program: Program) -> Iterator[str]:
+def _write(program: NeutralProgram) -> Iterator[str]:
     return (_Grbl if _on_grbl(program.robots[0]) else _LinuxCnc)(program).lines()
 
 

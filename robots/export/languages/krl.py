@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from robots.export.language import Language
 from robots.export.notation import Names, channels, comment, number, wiring
 from robots.export.orientation import abc, degrees, kuka_configuration
-from robots.export.program import Instruction, Move, Program, SetOutput, Target, Wait, WaitForInput
+from robots.export.program import Instruction, Move, NeutralProgram, SetOutput, Target, Wait, WaitForInput
 from robots.pose import Pose
 
 # Only the routine's name, which is the file's, goes without a prefix.
@@ -26,7 +26,7 @@ def pose(value: Pose, configuration: tuple[int, ...] = ()) -> str:
 
 
 class _Source:
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: NeutralProgram) -> None:
         self.program, (self.robot,), names = program, program.robots, Names(24, _RESERVED.split())
         self.name = names.new(program.name)
         cell = self.robot.model.base.inverse()
@@ -52,7 +52,7 @@ class _Source:
         yield from (f"{name} = {self._literal(target)}" for target, name in self.targets.items())
         yield from ("", "; To the start", *self._set("$BASE = {}", self.frames[None][0]))
         yield from self._do(robot.switching(closed=False))
-        yield from self._set("BAS(#VEL_PTP,{})", "10")
+        yield from self._set("BAS(#VEL_PTP,{})", str(max(1, round(20 * robot.to_start.joint_speed))))
         if robot.six_axes:
             angles = enumerate(degrees(robot.start.joints), 1)
             yield "PTP {" + ",".join(f"A{axis} {number(angle)}" for axis, angle in angles) + "}"

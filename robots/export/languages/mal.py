@@ -7,7 +7,18 @@ from collections.abc import Iterable, Iterator
 
 from robots.export.language import Language
 from robots.export.notation import Names, channels, comment, number, wiring
-from robots.export.program import Box, Grip, Instruction, Move, Program, Release, SetOutput, Step, Wait, WaitForInput
+from robots.export.program import (
+    Bounds,
+    Grip,
+    Instruction,
+    Move,
+    NeutralProgram,
+    Release,
+    Section,
+    SetOutput,
+    Wait,
+    WaitForInput,
+)
 from robots.pose import Vector
 
 Setting = tuple[str, float, str]  # A variable, its value, and how that is written.
@@ -24,7 +35,7 @@ def _plainly(name: str, value: float) -> Setting:
 
 
 class _Listing:
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: NeutralProgram) -> None:
         self.program, self.values, self.names = program, dict[str, float](), Names(24)
         self.parts: dict[str, str] = {}
         robots = sorted(program.robots, key=lambda robot: robot.spec.name.lower().startswith("l"))
@@ -74,7 +85,7 @@ class _Listing:
         for box in program.boxes:
             yield from self._set([self._height(box)])
 
-    def _prepare(self, step: Step, index: int) -> Iterator[str]:
+    def _prepare(self, step: Section, index: int) -> Iterator[str]:
         """Brings up to date the variables that the step's moves will use."""
         handling = step.handling
         if isinstance(handling, Grip) and (box := handling.box):
@@ -87,7 +98,7 @@ class _Listing:
                 yield from comment(f"move {box.part} to frame(nilrotn, vector ({corner}));", '" {}')
             yield from self._set(self._corner("FL{}", box))
 
-    def _do(self, instruction: Instruction, step: Step) -> Iterator[str]:
+    def _do(self, instruction: Instruction, step: Section) -> Iterator[str]:
         side = self.sides[step.robot]
         match instruction:
             case Move():
@@ -107,7 +118,7 @@ class _Listing:
             case WaitForInput(signal, on):
                 yield f"WAIT {self.lines_of[signal]} = {on:d}"
 
-    def _move(self, move: Move, step: Step) -> Iterator[str]:
+    def _move(self, move: Move, step: Section) -> Iterator[str]:
         before, after = self.at[step.robot], move.target.pose.xyz
         self.at[step.robot] = after
         changed = [abs(old - new) > 5e-6 for old, new in zip(before, after, strict=True)]
@@ -116,7 +127,7 @@ class _Listing:
             words = (f"{'XYZ'[n]}{self.sides[step.robot]} = {self._sum(n, move, step)}" for n in axes)
             yield f"MOVE W {', '.join(words)}"
 
-    def _sum(self, n: int, move: Move, step: Step) -> str:
+    def _sum(self, n: int, move: Move, step: Section) -> str:
         axis, value, handling = "XYZ"[n], move.target.pose.xyz[n], step.handling
         if handling and handling.box:
             part = self._name(handling.box)
@@ -132,12 +143,12 @@ class _Listing:
             return _cm(value)
         return f"O{'XYZ'[n]}-{self.frames[frame]} + {_cm(value - self.program.frames[frame].xyz[n])}"
 
-    def _name(self, box: Box) -> str:
+    def _name(self, box: Bounds) -> str:
         if box.part not in self.parts:
             self.parts[box.part] = self.names.new(box.part).upper()
         return self.parts[box.part]
 
-    def _corner(self, form: str, box: Box) -> list[Setting]:
+    def _corner(self, form: str, box: Bounds) -> list[Setting]:
         return [(form.format("XYZ"[n]), each, self._within(box.frame, n, each)) for n, each in enumerate(box.corner)]
 
     def _grasp(self, grip: Grip) -> list[Setting]:
@@ -145,7 +156,7 @@ class _Listing:
         tool: Vector = grip.tool.xyz
         return [_plainly(f"G{'XYZ'[n]}-{self._name(grip.box)}", tool[n] - grip.box.corner[n]) for n in range(3)]
 
-    def _height(self, box: Box) -> Setting:
+    def _height(self, box: Bounds) -> Setting:
         return _plainly(f"DZ-{self._name(box)}", box.size[2])
 
     def _set(self, settings: Iterable[Setting]) -> Iterator[str]:
@@ -156,7 +167,7 @@ class _Listing:
             yield f"SET {', '.join(f'{name} = {text}' for name, _, text in settings)}"
 
 
-def _write(program: Program) -> Iterator[str]:
+def _write(program: NeutralProgram) -> Iterator[str]:
     return (f"{count} {line}" for count, line in enumerate(_Listing(program).lines(), 1))
 
 

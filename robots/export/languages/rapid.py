@@ -7,12 +7,12 @@ from robots.export.language import Language
 from robots.export.notation import Names, comment, number, numbers, wiring
 from robots.export.orientation import abb_configuration, degrees, quaternion
 from robots.export.program import (
+    Connection,
     Instruction,
     Move,
-    Program,
+    NeutralProgram,
     Refused,
     SetOutput,
-    Signal,
     Target,
     Wait,
     WaitForInput,
@@ -27,7 +27,7 @@ def pose(value: Pose) -> str:
     return f"[{numbers(value.xyz, 3, 1000, ',')}],[{numbers(quaternion(value), 7, separator=',')}]"
 
 
-def _given_name(signal: Signal) -> str | None:
+def _given_name(signal: Connection) -> str | None:
     if isinstance(signal.io, int):
         return f"{'do' if signal.output else 'di'}{signal.io}"
     if signal.io is not None and not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,31}", signal.io):
@@ -37,7 +37,7 @@ def _given_name(signal: Signal) -> str | None:
 
 
 class _Module:
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: NeutralProgram) -> None:
         self.program, (self.robot,) = program, program.robots
         given = {signal: _given_name(signal) for signal in program.signals}
         self.names = names = Names(32, filter(None, given.values()))
@@ -89,9 +89,9 @@ class _Module:
         yield from (f"ConfJ\\{watch};", f"ConfL\\{watch};", "", "! To the start")
         yield from self._do(robot.switching(closed=False))
         if robot.six_axes:
-            yield f"MoveAbsJ {self.start}, v100, fine, {self.tool};"
+            yield f"MoveAbsJ {self.start}, {self._speed(robot.to_start)}, fine, {self.tool};"
         else:
-            yield f"MoveJ {self.start}, v100, fine, {self._tool_in(None)};"
+            yield f"MoveJ {self.start}, {self._speed(robot.to_start)}, fine, {self._tool_in(None)};"
         for step in self.program.steps:
             yield from ("", *comment(step.comment, "! {}"))
             yield from self._do(step.switched)
@@ -100,8 +100,8 @@ class _Module:
         for instruction in instructions:
             match instruction:
                 case Move(target=target, linear=linear, blend=blend):
-                    speed, zone = number(1000 * instruction.speed), f"z{number(1000 * blend)}" if blend else "fine"
-                    arguments = self.targets[target], self.own_speeds.get(speed, f"v{speed}"), zone
+                    zone = f"z{number(1000 * blend)}" if blend else "fine"
+                    arguments = self.targets[target], self._speed(instruction), zone
                     yield f"Move{'L' if linear else 'J'} {', '.join(arguments)}, {self._tool_in(target.frame)};"
                 case Wait(seconds):
                     yield f"WaitTime {number(seconds)};"
@@ -110,6 +110,10 @@ class _Module:
                 case WaitForInput(signal, on, timeout):
                     limit = "" if timeout is None else f"\\MaxTime:={number(timeout)}"
                     yield f"WaitDI {self.io[signal]}, {on:d}{limit};"
+
+    def _speed(self, move: Move) -> str:
+        speed = number(1000 * move.speed)
+        return self.own_speeds.get(speed, f"v{speed}")
 
     def _tool_in(self, frame: str | None) -> str:
         return f"{self.tool}\\WObj:={self.frames[frame][0]}" if frame in self.frames else self.tool

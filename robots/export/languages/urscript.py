@@ -9,7 +9,7 @@ from robots.export.orientation import rotation_vector
 from robots.export.program import (
     Instruction,
     Move,
-    Program,
+    NeutralProgram,
     Refused,
     Robot,
     SetOutput,
@@ -34,7 +34,7 @@ def _is_ur(robot: Robot) -> bool:
     return bool(abs(turns[:, 0] @ turns).min() > 0.999)
 
 
-def _half_turn(program: Program) -> float:
+def _half_turn(program: NeutralProgram) -> float:
     """What to add to the first joint. ROS's description of a UR, and ours, face the other way from its controller."""
     (robot,) = program.robots
     if robot.model.chain.links[0].origin.angle(Pose.frame(yaw=math.pi)) > 1e-6:
@@ -46,7 +46,7 @@ def _half_turn(program: Program) -> float:
 
 
 class _Script:
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: NeutralProgram) -> None:
         self.program, (self.robot,), names = program, program.robots, Names()
         self.name, self.is_ur = names.new(program.name, "task_"), _is_ur(self.robot)
         self.cell, self.turn = self.robot.model.base.inverse(), _half_turn(program) if self.is_ur else 0.0
@@ -72,7 +72,7 @@ class _Script:
         yield from ("", "# To the start")
         yield from self._do(robot.switching(closed=False))
         start = self._joints(robot.start, 6) if self.is_ur else pose(self.cell @ robot.start.pose)
-        yield f"movej({start}, a=1.4, v=0.5)"
+        yield f"movej({start}, a=1.4, v={number(robot.to_start.joint_speed, 6)})"
         for step in program.steps:
             yield from ("", *comment(step.comment, "# {}"))
             yield from self._do(step.switched)
