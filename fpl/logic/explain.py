@@ -194,8 +194,8 @@ class _Writer:
         self.left -= 1
         if children and (depth >= DEEPEST_SHOWN or self.left < 0):
             note, children = "the rest is left out", ()
-        if not seen.truth and isinstance(step, Call) and isinstance(step.symbol, Rule) and len(step.symbol.clauses) > 1:
-            return Reason(goal, seen.truth, step.site, note, tuple(self.clauses(step.symbol, children, depth + 1)))
+        if not seen.truth and isinstance(rule := getattr(step, "symbol", None), Rule) and len(rule.clauses) > 1:
+            return Reason(goal, seen.truth, step.site, note, tuple(self.clauses(rule, children, depth + 1)))
         return Reason(goal, seen.truth, step.site, note, self.reasons(children, depth + 1))
 
 
