@@ -18,7 +18,7 @@ from robots.skills import clear, on, pick, put
 ROOT = Path(__file__).parents[1]
 PAGE = (ROOT / "docs" / "api.md").read_text("utf-8")
 BLOCKS = dict(re.findall(r"^## `?(.+?)`?\n.*?^```text\n(.*?)^```", PAGE, re.MULTILINE | re.DOTALL))
-MODULES = ["fpl", "robots", "robots.skills", "robots.orders"]
+MODULES = ["fpl", "robots", "robots.skills", "robots.orders", "robots.export"]
 
 
 def entries(block):
