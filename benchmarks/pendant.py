@@ -8,6 +8,7 @@ time, and records it. The two processes share the wall clock.
   the memory panel that shows it, or a later one, has finished.
 - The program notes each call of its driver's `stop`. Stop's delay runs from the mouse press; a frozen window's from
   its last renewal of the jog.
+- While the timeline is dragged, Stop waits at most for the frame in hand. A frame's time is the processor's.
 - The hour is one second of that same run, written 3,600 times by the real recorder. Each seek is to a random moment
   that has not been read yet, and ends when the window has painted it.
 """
@@ -33,6 +34,7 @@ from pendant.controller.link import ProcessLink, ReplayLink
 from pendant.controller.messages import encode
 from pendant.controller.recorder import Recorder
 from pendant.gui.app import application
+from pendant.gui.desk import OPERATOR, PROGRAMMER
 from pendant.gui.panels.header import Header
 from pendant.gui.panels.jog import JogPanel
 from pendant.gui.panels.memory import MemoryPanel
@@ -63,7 +65,7 @@ def stand_ins(cell):
     return {}
 """
 CLOCK = "amount('clock', _)"
-SECONDS, STOPS, SEEKS, RATE = 15, 10, 10, 50
+SECONDS, STOPS, SEEKS, DRAGS, RATE = 15, 10, 10, 100, 50
 
 
 def spin(seconds):
@@ -175,6 +177,20 @@ def seek_delay(window):
     return time.perf_counter() - began
 
 
+def dragging_frames(window):
+    """The timeline is moved in every frame."""
+    window.set_view(PROGRAMMER)
+    times = []
+    for _ in range(DRAGS):
+        began = time.process_time()
+        window.desk.seek(random.uniform(*window.desk.recording.span))
+        window.tick()
+        QApplication.processEvents()
+        times.append(time.process_time() - began)
+    window.set_view(OPERATOR)
+    return times
+
+
 def live_figures(window, folder):
     link, notes = window.desk.link, folder / "main.py.stops"
     start(window)
@@ -189,6 +205,7 @@ def live_figures(window, folder):
         f"{1000 * (time.process_time() - began) / len(frames.moments):.0f} ms",
     )
     yield "From a change in memory to the screen", "100 ms", milliseconds(frames.delays)
+    yield "A frame while the timeline is dragged in a live run", "", milliseconds(dragging_frames(window))
     recording = link.recording()
     window.desk.stop()
     spin_until(lambda: link.state[Status].status == "stopped")

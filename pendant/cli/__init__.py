@@ -1,6 +1,5 @@
 """The `fpl` command. Each module of `commands` is one subcommand, named after its file."""
 
-import io
 import pkgutil
 import sys
 from importlib import import_module
@@ -9,6 +8,7 @@ import typer
 
 from fpl.errors import FplError
 from pendant.cli import commands
+from pendant.console import tolerate_any_text
 
 
 def application() -> typer.Typer:
@@ -28,9 +28,7 @@ def application() -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     """Exits with 0 for success, 1 when the answer is no, and 2 for bad input."""
-    for stream in sys.stdout, sys.stderr:
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # A name that the console cannot show is no reason to fail.
+    tolerate_any_text()
     try:
         application()(arguments, prog_name="fpl")
     except FplError as error:

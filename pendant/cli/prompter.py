@@ -45,7 +45,11 @@ class Prompter:
         with controller.station.cell.clock.at_real_speed():
             while question and question.open and not controller.latch.reason:
                 controller.turn()
-        return _answer(question) if question and not question.open else None
+        if question is None or question.open:
+            return None
+        if (answer := _answer(question)) is None:  # Whoever ends the input has not said that the arm may move.
+            controller.stop("The question was not answered.")
+        return answer
 
 
 def _answer(question: Question) -> str | None:

@@ -105,7 +105,8 @@ class _Progress:
         for entry in new:
             shown_live = self._live.is_started and entry.kind != "start"
             if entry.level in _COLOURS or (entry.level == "info" and not shown_live and entry.kind != "question"):
-                self._console.print(Text(str(entry), _COLOURS.get(entry.level, "")))
+                with contextlib.suppress(OSError):  # The log may be going to a disk that is full.
+                    self._console.print(Text(str(entry), _COLOURS.get(entry.level, "")))
 
     def _kernels(self) -> Iterator[str]:
         if run := self._controller.station.run:

@@ -239,7 +239,7 @@ class Controller:
             if path != station.cell.layout.path:
                 self.options = evolve(self.options, demo=False)
             if not command.program:
-                program = station.program
+                program = station.opened
             if station.has_real_arm and not (station.offline or command.simulate) and layout == station.cell.layout:
                 if program:  # Opening the port again could cost the arm its homing.
                     station.load(program, afresh=True)
@@ -249,20 +249,19 @@ class Controller:
     def _connect(self, _: Connect) -> None:
         station = self.station
         if station.offline:
-            self._replace(station.program, read(station.cell.layout.path or ""), simulate=False)
+            self._replace(station.opened, read(station.cell.layout.path or ""), simulate=False)
         else:
             station.perform("connecting", station.arm.reconnect)
 
     def _reopen_simulated(self) -> Station:
         path = self.station.cell.layout.path
-        self._replace(self.station.program, read(path) if path else Layout(), simulate=True)
+        self._replace(self.station.opened, read(path) if path else Layout(), simulate=True)
         return self.station
 
     def _reset(self, _: Reset) -> None:
-        if self.latch.reason:
-            self.latch.clear(self._stops_seen)
-            self.station.run = None
-            self.outlet.log("info", "operator", "Reset. Nothing moves until it is told to.")
+        self.latch.clear(self._stops_seen)
+        self.station.run = None
+        self.outlet.log("info", "operator", "Reset. Nothing moves until it is told to.")
 
     def _replace(self, program: Program | None, layout: Layout, simulate: bool) -> None:
         cell, offline = self._open_cell(layout, simulate)
@@ -281,7 +280,7 @@ class Controller:
         self._handlers: dict[type[Command], tuple[tuple[Need, ...], Handler]] = {
             Open: ((needs.no_run, needs.at_rest), self._open),
             Connect: ((needs.any_arm, needs.not_running, needs.at_rest), self._connect),
-            Reset: ((needs.stop_over,), self._reset),
+            Reset: ((needs.latched, needs.stop_over), self._reset),
             **{
                 command: (required, handler)
                 for service in self._services

@@ -4,17 +4,12 @@ import os
 import subprocess
 import sys
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 from pendant.controller.station import Station
 
 LONGEST = 120.0
 
-
-class Outcome(NamedTuple):
-    status: int
-    out: str
-    err: str
+Finished = subprocess.CompletedProcess[str]
 
 
 class Errand:
@@ -24,7 +19,7 @@ class Errand:
         self._station = station
         self._process: subprocess.Popen[str] | None = None
 
-    def start(self, arguments: Sequence[str], then: Callable[[Outcome], None]) -> None:
+    def start(self, arguments: Sequence[str], then: Callable[[Finished], None]) -> None:
         self.give_up()
         self._process = process = subprocess.Popen(
             [sys.executable, "-P", "-m", "pendant.cli", *arguments],
@@ -36,7 +31,7 @@ class Errand:
             env={**os.environ, "PYTHONIOENCODING": "utf-8"},
         )
 
-        def deliver(outcome: Outcome) -> None:
+        def deliver(outcome: Finished) -> None:
             if self._process is process:
                 then(outcome)
 
@@ -48,11 +43,11 @@ class Errand:
             process.kill()
 
 
-def _outcome(process: "subprocess.Popen[str]") -> Outcome:
+def _outcome(process: "subprocess.Popen[str]") -> Finished:
     try:
         out, err = process.communicate(timeout=LONGEST)
     except subprocess.TimeoutExpired:
         process.kill()
         process.communicate()
-        return Outcome(1, "", f"It was given up after {LONGEST:g} s.")
-    return Outcome(process.returncode, out, err)
+        return Finished(process.args, 1, "", f"It was given up after {LONGEST:g} s.")
+    return Finished(process.args, process.returncode, out, err)

@@ -16,7 +16,13 @@ from pendant.controller.controller import Controller
 
 PATIENCE = 2.0
 _GLANCE = 0.1
-_REASONS: dict[int, str] = {signal.SIGINT: "Stopped from the keyboard.", signal.SIGTERM: "Stopped by another process."}
+_CAUSES = {
+    "SIGINT": "Stopped from the keyboard.",
+    "SIGBREAK": "Stopped from the keyboard.",
+    "SIGTERM": "Stopped by another process.",
+    "SIGHUP": "Stopped because the terminal was closed.",
+}
+_REASONS: dict[int, str] = {getattr(signal, name): text for name, text in _CAUSES.items() if hasattr(signal, name)}
 
 
 @contextlib.contextmanager
@@ -47,7 +53,9 @@ def interruptible(controller: Controller) -> Iterator[None]:
                 stuck_in[:], since = [turns], time.monotonic()
                 _thread.interrupt_main()
 
-    before = {number: signal.signal(number, on_signal) for number in _REASONS}
+    # Under nohup a closed terminal is ignored, and stays so.
+    heeded = [each for each in _REASONS if each == signal.SIGINT or signal.getsignal(each) != signal.SIG_IGN]
+    before = {number: signal.signal(number, on_signal) for number in heeded}
     watcher = threading.Thread(target=watch, name="runaways", daemon=True)
     watcher.start()
     try:

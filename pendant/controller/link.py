@@ -12,12 +12,12 @@ from typing import Protocol
 from attrs import evolve
 
 from fpl.errors import FplError
+from pendant.controller.archive import home_folder
 from pendant.controller.commands import Heartbeat, Open
 from pendant.controller.events import Entry, Loaded, Status
 from pendant.controller.messages import Command, decode, encode, unpack
 from pendant.controller.mirror import Mirror
 from pendant.controller.process import CLOSING_SECONDS, Pipe, serve
-from pendant.controller.recorder import home_folder
 from pendant.controller.recording import Recording
 
 POLL_SECONDS = 0.02

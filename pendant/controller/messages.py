@@ -2,10 +2,12 @@
 
 import json
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeVar
 
 from cattrs.errors import BaseValidationError
 from cattrs.preconf.json import make_converter
+
+T = TypeVar("T")
 
 _CONVERTER = make_converter(detailed_validation=False)
 _KINDS: dict[str, type["Message"]] = {}
@@ -64,7 +66,15 @@ def decode(data: bytes) -> Message | None:
     try:
         fields: dict[str, Any] = json.loads(data)
         kind = _KINDS.get(fields["type"])
-        return _CONVERTER.structure(fields, kind) if kind else None
+    except (LookupError, RecursionError, TypeError) as error:
+        raise ValueError(f"malformed message: {error!r}") from None
+    return structure(fields, kind) if kind else None
+
+
+def structure(fields: object, kind: type[T]) -> T:
+    """Makes a record of parsed JSON, or raises ValueError."""
+    try:
+        return _CONVERTER.structure(fields, kind)
     except (AttributeError, BaseValidationError, LookupError, OverflowError, RecursionError, TypeError) as error:
         raise ValueError(f"malformed message: {error!r}") from None
 

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterator
 from typing import TypeVar, cast
 
-from pendant.controller.events import Arms, Entry, Fact, Facts, Fluents, Poses, Status, Triple
+from pendant.controller.events import ArmInfo, Arms, Entry, Fact, Facts, Fluents, Poses, Status, Triple
 from pendant.controller.messages import Command, Event, State
 
 S = TypeVar("S", bound=State)
@@ -28,6 +28,7 @@ class Mirror:
         self.series: dict[str, Series] = {}
         self.trails: dict[str, deque[Triple]] = {}
         self._states: dict[type[State], State] = {}
+        self._arms: dict[str, ArmInfo] = {}
         self._changes: tuple[set[int], set[int]] | None = None
 
     def __getitem__(self, kind: type[S]) -> S:
@@ -56,6 +57,8 @@ class Mirror:
             self._states[type(event)] = event
             if isinstance(event, Poses):
                 self._follow(event)
+            elif isinstance(event, Arms):
+                self._arms = {arm.name: arm for arm in event.arms}
             elif isinstance(event, Fluents):
                 self._sample(event.numbers)
         elif isinstance(event, Facts):
@@ -91,8 +94,8 @@ class Mirror:
             self.series.pop(name, None)
 
     def _follow(self, poses: Poses) -> None:
-        for arm in self[Arms].arms:
-            if pose := poses.arms.get(arm.name):
+        for name, pose in poses.arms.items():
+            if arm := self._arms.get(name):
                 for joint, value in zip(arm.joints, pose.joints, strict=False):
                     unit, shown = ("mm", value * 1000) if joint.slides else ("°", math.degrees(value))
                     self._sample({f"{arm.name}: {joint.name} ({unit})": shown})

@@ -1,10 +1,15 @@
 """What commands need. Each of these gives the reason for a refusal, in an operator's words, or nothing."""
 
+from pendant.controller.events import Ordered
 from pendant.controller.station import Station
 
 
 def unlatched(station: Station) -> str:
     return "Stopped. Press Reset first." if station.latch.reason else ""
+
+
+def latched(station: Station) -> str:
+    return "" if station.latch.reason else "There is no stop to reset."
 
 
 def stop_over(station: Station) -> str:
@@ -33,6 +38,10 @@ def no_run(station: Station) -> str:
 
 def paused(station: Station) -> str:
     return run(station) or ("" if station.run and station.run.status == "paused" else "The run is not paused.")
+
+
+def unpaused(station: Station) -> str:
+    return "The run is paused." if not (paused(station) or station.resuming) else run(station)
 
 
 def not_running(station: Station) -> str:
@@ -91,8 +100,27 @@ def physics(station: Station) -> str:
 
 def sensed_parts(station: Station) -> str:
     """An emulated arm, like a real one, would not see that a part had been moved."""
-    simulated = all(spec.driver == "sim" for spec in station.cell.layout.arms.values())
-    return physics(station) or ("" if simulated else "Open the cell in simulation to move its parts by hand.")
+    return physics(station) or ("" if _simulated(station) else "Open the cell in simulation to move its parts by hand.")
+
+
+def order_settled(station: Station) -> str:
+    """Whoever has typed an order expects Start to run that, and not the program."""
+    ordered = station.outlet.mirror[Ordered]
+    if ordered.busy:
+        return "The order is still being planned."
+    return "The order has no plan. Give another, or drop it." if ordered.question or ordered.problem else ""
+
+
+def rules_kept(station: Station) -> str:
+    """Only in a simulated cell may an order go without the rules of the goal that it displaces."""
+    displaced = station.program.displaced if station.program else ""
+    if not displaced or (_simulated(station) and not simulation(station)):
+        return ""
+    return f"The order would ignore any safety rules in {displaced}. Give the program a table during_order(order)."
+
+
+def _simulated(station: Station) -> bool:
+    return all(spec.driver == "sim" for spec in station.cell.layout.arms.values())
 
 
 def _unready(station: Station, name: str) -> str:
@@ -105,7 +133,7 @@ def _unready(station: Station, name: str) -> str:
     return f"{name} is {state}. {status.reason[:1].upper()}{status.reason[1:]}".strip()
 
 
-TO_RUN = (program, unlatched, at_rest, arms_ready, parts_located)
+TO_RUN = (rules_kept, order_settled, program, unlatched, at_rest, arms_ready, parts_located)
 TO_MOVE = (arm, unlatched, manual, not_running, arm_ready)
 TO_EDIT = (cell_file, not_running, at_rest)
 TO_TEACH = (*TO_EDIT, manual, arm_located)

@@ -6,11 +6,12 @@ from pathlib import Path
 
 from fpl.errors import FplError, Site
 from fpl.tables.clock import Clock
+from pendant.controller.archive import is_full, next_file
 from pendant.controller.blame import wording
 from pendant.controller.events import Entry, Level
 from pendant.controller.messages import Event, State, encode, pack
 from pendant.controller.mirror import Mirror
-from pendant.controller.recorder import Recorder, next_file
+from pendant.controller.recorder import Recorder
 
 Sink = Callable[[bytes], bool]
 """Takes a batch of events. False means that it has had to drop some, and needs the whole state again."""
@@ -66,7 +67,7 @@ class Outlet:
         if self._recorder:
             with self._losing_only_the_recording():
                 self._recorder.keep_up()
-                if self._recorder.full and not self._file:
+                if not self._file and is_full(*self._recorder.extent):
                     self.begin_recording()
         batch, self._batch = self._batch, []
         if self._sink and not self._sink(pack(self.mirror.time, batch)):

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 from fpl.errors import FplError, Site
+from pendant.console import tolerate_any_text
 from pendant.controller.blame import wording
 from pendant.controller.commands import Heartbeat, Open
 from pendant.controller.events import Loaded
@@ -73,6 +74,7 @@ def serve(commands: Pipe, events: Pipe, recordings: str, demo: bool) -> None:
     from pendant.controller.station import Options
     from robots.drivers.pump import switch_threads_promptly
 
+    tolerate_any_text()
     warned: deque[tuple[str, Site]] = deque()  # Nobody is watching the terminal, so Python's warnings go in the log.
     warnings.showwarning = lambda message, _, file, line, *__: warned.append((str(message), Site(file, line)))
     first = decode(commands.recv_bytes())

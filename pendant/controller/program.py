@@ -37,6 +37,8 @@ class Program:
     facts: list[Any]
     sensors: list[Any]
     never: list[Any]
+    displaced: str = ""
+    """For an order: the name of the goal that it runs in place of, if that goal's rules do not apply to it."""
 
     @classmethod
     def of(cls, goal: Any, facts: Iterable[Any] = (), sensors: Iterable[Any] = ()) -> "Program":
@@ -115,7 +117,8 @@ def load_program(argument: str) -> Program:
                 lists.append(_listed(module, title))
                 check(lists[-1])
         _warn_of_unlisted_sensors(module, path)
-        return Program(path, name, module, source, goal, *lists)
+        facts, sensors, never = lists
+        return Program(path, name, module, source, goal, facts, sensors, never)
 
 
 def load_module(path: Path) -> ModuleType:

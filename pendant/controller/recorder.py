@@ -1,9 +1,7 @@
 """Writes a run's events to an MCAP file, so that a crash loses at most the last second."""
 
 import contextlib
-import os
 import shutil
-import time
 from pathlib import Path
 
 from mcap.writer import Writer
@@ -16,10 +14,6 @@ FORMAT = 1
 SNAPSHOT_CHANNEL, LOG_CHANNEL = 1, 2
 SNAPSHOT_SECONDS = 10.0
 SNAPSHOT_BYTES = 2_000_000
-FILE_BYTES = 200_000_000
-FILE_SECONDS = 7200.0
-FOLDER_BYTES = 1_000_000_000
-FOLDER_FILES = 500
 SPARE_BYTES = 20_000_000  # Left on the disk, so that the cell file can still be saved.
 
 
@@ -36,6 +30,7 @@ class Recorder:
     def __init__(self, path: Path, mirror: Mirror) -> None:
         self.path = path
         self._mirror = mirror
+        self._spare_the_disk()
         self._file = path.open("wb")
         self._writer = Writer(self._file, chunk_size=2**62)
         self._channels: dict[type[Event], int] = {}
@@ -53,8 +48,9 @@ class Recorder:
             raise
 
     @property
-    def full(self) -> bool:
-        return self._file.tell() > FILE_BYTES or self._mirror.time - self._began > FILE_SECONDS
+    def extent(self) -> tuple[int, float]:
+        """The bytes and the seconds recorded so far."""
+        return self._file.tell(), self._mirror.time - self._began
 
     def write(self, event: Event, data: bytes) -> None:
         """Takes an event that the mirror has just taken, and its encoded form."""
@@ -71,9 +67,8 @@ class Recorder:
         now = self._mirror.time
         if now - self._flushed >= 1 - 1e-9:
             self._flush()
+            self._spare_the_disk()
             if now - self._snapped >= SNAPSHOT_SECONDS or self._since_snapshot > self._allowance:
-                if shutil.disk_usage(self.path.parent).free < SPARE_BYTES:
-                    raise OSError("the disk is nearly full")
                 self._snapshot()
 
     def close(self) -> None:
@@ -85,6 +80,10 @@ class Recorder:
         """Gives up on a file that cannot be written. What it holds still opens."""
         with contextlib.suppress(OSError):
             self._file.close()
+
+    def _spare_the_disk(self) -> None:
+        if shutil.disk_usage(self.path.parent).free < SPARE_BYTES:
+            raise OSError("the disk is nearly full")
 
     def _register(self, name: str) -> int:
         return self._writer.register_channel(f"/{name}", "json", schema_id=0)
@@ -117,21 +116,3 @@ class Recorder:
         known = self._encoded
         self._encoded = {fact.id: known.get(fact.id) or as_json(fact) for fact in whole.added}
         return encode(Facts([], [], whole=True)).replace(b"[]", b"[%b]" % b",".join(self._encoded.values()), 1)
-
-
-def home_folder() -> Path:
-    """Where the pendant keeps what belongs to no one cell."""
-    return Path(os.environ.get("FPL_HOME") or Path.home() / ".fpl")
-
-
-def next_file(folder: Path) -> Path:
-    """A name for a new recording, once the oldest have made room for it. Other files are left alone."""
-    folder.mkdir(parents=True, exist_ok=True)
-    room = FOLDER_BYTES - FILE_BYTES
-    for count, file in enumerate(sorted(folder.glob("run-????????-??????-*.mcap"), reverse=True), 1):
-        with contextlib.suppress(OSError):
-            room -= file.stat().st_size
-            if room < 0 or count >= FOLDER_FILES:
-                file.unlink()
-    now = time.time_ns()
-    return folder / f"run-{time.strftime('%Y%m%d-%H%M%S', time.localtime(now // 10**9))}-{now % 10**9:09}.mcap"

@@ -54,7 +54,9 @@ class Station:
     def __init__(self, cell: Cell, simulate: bool, offline: str, outlet: Outlet, latch: Latch, options: Options):
         self.cell, self.simulate, self.offline = cell, simulate, offline
         self.outlet, self.latch, self.options = outlet, latch, options
-        self.program: Program | None = None
+        self.opened: Program | None = None
+        self.order: Program | None = None
+        """The opened program, with an operator's order for its goal."""
         self.run: Executive | None = None
         self.operator = Operator(lambda question: None) if options.attended else _operator_at_the_terminal()
         self.arm_name = next(iter(cell.arms), "")
@@ -79,6 +81,11 @@ class Station:
         self.limit_speed()
 
     @property
+    def program(self) -> Program | None:
+        """What Start would run."""
+        return self.order or self.opened
+
+    @property
     def arm(self) -> Arm:
         return self.cell.arms[self.arm_name]
 
@@ -98,6 +105,14 @@ class Station:
     def stands_in(self) -> bool:
         return self.simulate or not self.options.realtime or (self.options.demo and not self.has_real_arm)
 
+    @property
+    def sensor_names(self) -> list[str]:
+        """The program's own, and those through which a run reads the cell's inputs and its camera."""
+        layout = self.cell.layout
+        names = [each.name for each in self.program.sensors] if self.program else []
+        names += [name for name, spec in layout.signals.items() if not spec.output]
+        return [*names, "camera"] if layout.camera and layout.camera.device else names
+
     def limit_speed(self) -> None:
         for arm in self.cell.arms.values():
             arm.override = self.speed
@@ -110,14 +125,19 @@ class Station:
         the program starts with.
         """
         stand_ins = program.devices(self.cell, stand_ins=True) if self.stands_in else None
-        memory, old, facts = self.cell.memory, self.program, self.cell.kept.unkept(program.facts)
+        memory, old, facts = self.cell.memory, self.opened, self.cell.kept.unkept(program.facts)
         if old and afresh:
             own = [fact for fact in memory.facts() if fact.symbol.module == old.module.__name__]
             memory.update(retract=self.cell.kept.unkept(own))
         told = {repr(encode(fact)) for fact in old.facts} if old and not afresh else set()
         memory.tell(*(fact for fact in facts if repr(encode(fact)) not in told))
         self._close_devices()
-        self.program, self.run, self._devices = program, None, stand_ins
+        self.opened, self._devices = program, stand_ins
+        self.set_order(None)
+
+    def set_order(self, order: Program | None) -> None:
+        """Unlike loading a program, this leaves its devices connected."""
+        self.order, self.run = order, None
         for callback in self.on_load:
             callback()
 

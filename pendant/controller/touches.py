@@ -17,6 +17,7 @@ from robots.pose import Pose
 
 TOUCHES = 4
 SNAP = 0.004  # A surface this near to one that the cell knows is that one.
+_REACHING = 0.03  # An empty hand this near to a surface has come for a part on it.
 _LEAST_SPREAD = 0.1  # About ten degrees between the touches, about more than one axis.
 _MOST_SCATTER = 0.004
 
@@ -41,7 +42,10 @@ def floor_under(scene: Scene, situation: Situation, outline: Block, ceiling: flo
 
 
 def place_here(scene: Scene, situation: Situation, arm: str, contact: Contact | None) -> Taking:
-    """The surface is at the fingertips, under the gripped part, or else whatever is below the tool."""
+    """The surface is at the fingertips, under the gripped part, or else whatever is below the tool.
+
+    With no contact, the place is a waypoint unless the tool or its part is down at that surface.
+    """
     model, tool = scene.models[arm], belief.tool_pose(scene, situation, arm)
     part = situation.held.get(arm) or belief.between_fingers(scene, situation, arm)
     surface: float | None = None
@@ -53,12 +57,14 @@ def place_here(scene: Scene, situation: Situation, arm: str, contact: Contact | 
     below = point("" if contact == "touching" else part or "", tool.xyz)
     floor = floor_under(scene, situation, below, (tool.z if surface is None else surface) + SNAP)
     surface = floor if surface is None or surface < floor + SNAP else surface
+    lowest = block(scene.parts[part], situation.parts[part]).bottom - SNAP if part else tool.z - _REACHING
     turns = [value for value, slides in zip(situation.joints[arm], model.sliding, strict=True) if not slides]
     keys = {
         "xyz_mm": millimetres([tool.x, tool.y, surface]),
         "rpy_deg": degrees(tool.rpy),
         "tool_height_mm": 1000 * max(0.0, tool.z - surface),
         "joints_deg": degrees(turns) or None,
+        "waypoint": (contact is None and lowest > floor) or None,
     }
     return Taking(keys, surface - floor)
 

@@ -43,5 +43,8 @@ def call_test(station: Station, text: str) -> Callable[[Call], bool]:
     name = text.partition("(")[0].strip()
     if name not in known:
         raise FplError(f"there is no action named {name!r}.", remedy=suggest(name, known))
-    arguments = goals(station, text)[0].args if "(" in text else ...
+    found = goals(station, text) if "(" in text else []
+    if found and (len(found) > 1 or not isinstance(found[0], Call)):
+        raise FplError(f"{text} is not one call of {name}.", remedy='For example: pick("a")')
+    arguments = found[0].args if found else ...
     return lambda call: call.symbol is known[name] and match(arguments, call.args) is not None

@@ -9,10 +9,10 @@ from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QApplication
 
 from fpl.errors import FplError, Site
+from pendant.controller.archive import home_folder
 from pendant.controller.commands import Start
 from pendant.controller.events import Status
 from pendant.controller.link import Link
-from pendant.controller.recorder import home_folder
 from pendant.gui.screen import has_screen
 from pendant.gui.window import Window
 

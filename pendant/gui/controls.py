@@ -29,7 +29,7 @@ from pendant.gui import wrapping
 STRETCH = None
 _Member = QWidget | QLayout | None
 
-_NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)")
+_NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)")
 
 
 def row(*items: _Member, gap: int = 6, margin: int = 0) -> QBoxLayout:

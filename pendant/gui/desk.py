@@ -1,15 +1,22 @@
 """What the panels share: the way to the controller, and the moment that they all show."""
 
+import time
+
 from PySide6.QtCore import QObject, Signal
 
 from fpl.errors import Site
+from pendant.controller.chunks import Gradually
 from pendant.controller.commands import LetGo, Pause, SetSpeed, Stop, Why
 from pendant.controller.link import Link
 from pendant.controller.messages import Command
 from pendant.controller.mirror import Mirror
+from pendant.controller.recording import Recording
 from pendant.gui.hold import Hold
 
 OPERATOR, PROGRAMMER = VIEWS = ("Operator", "Programmer")
+
+SEEK_SECONDS = 0.012
+"""How much of a frame a seek may take, in a window that has a Stop to attend to."""
 
 _SAFE_UNSEEN = (Stop, Pause, LetGo, SetSpeed)
 
@@ -27,11 +34,18 @@ class Desk(QObject):
         self.shown: Mirror = link.state
         self.moment: float | None = None
         """The time in the recording that is shown. None is the present, or the end of a replay."""
+        self.recording: Recording | None = link.recording()
         self._sought: float | None = None
+        self._seek: Gradually[Mirror] | None = None
 
     @property
     def in_past(self) -> bool:
         return self.moment is not None or not self.link.live
+
+    @property
+    def seeking(self) -> bool:
+        """What is shown has yet to catch up with `moment`."""
+        return self._seek is not None or self.moment != self._sought
 
     def refusal(self, command: type[Command]) -> str:
         """While the past is shown the operator cannot see the arm as it is, so nothing may set it going."""
@@ -50,14 +64,25 @@ class Desk(QObject):
         self.hold.end()
 
     def seek(self, moment: float | None) -> None:
-        """Takes effect at the next `poll`, so that a quick drag costs one seek a frame."""
+        """The seek is left to `poll`, which finishes one before it begins another."""
         self.hold.end()
         self.moment = moment
 
     def poll(self) -> None:
         self.link.poll()
-        if self.moment is None or (recording := self.link.recording()) is None:
-            self.shown, self.moment = self.link.state, None
-        elif self.moment != self._sought:
-            self.shown = recording.seek(self.moment)
-        self._sought = self.moment
+        self.recording = self.link.recording()  # In every frame, so that there is never much to catch up on.
+        if self.moment is None or self.recording is None:
+            self.shown, self.moment, self._sought, self._seek = self.link.state, None, None, None
+        elif self.seeking:
+            if self._seek is None:
+                self._seek, self._sought = self.recording.seeking(self.moment), self.moment
+            self._seek_on(self._seek)
+
+    def _seek_on(self, seek: Gradually[Mirror]) -> None:
+        deadline = time.perf_counter() + SEEK_SECONDS
+        try:
+            next(seek)
+            while time.perf_counter() < deadline or not self.link.live:
+                next(seek)
+        except StopIteration as end:
+            self.shown, self._seek = end.value, None

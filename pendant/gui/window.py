@@ -167,5 +167,5 @@ class Window(QMainWindow):
 
 
 def _needs_notice(entry: Entry) -> bool:
-    """What went wrong with the operator's own doing. A stop and a run's troubles show in the status, and in the log."""
-    return entry.kind == "refused" or (entry.kind == "operator" and entry.level in ("warning", "error"))
+    """What went wrong with the operator's doing, or the recording. A stop and a run's troubles show in the status."""
+    return entry.kind == "refused" or (entry.kind in ("operator", "recording") and entry.level in ("warning", "error"))

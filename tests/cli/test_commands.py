@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -61,7 +62,7 @@ def write(**files):
 def test_help_names_every_command_and_loads_nothing_heavy():
     script = "import atexit, sys, pendant.cli; atexit.register(lambda: print(*sys.modules)); pendant.cli.main()"
     words = subprocess.run([sys.executable, "-c", script, "--help"], capture_output=True, text=True).stdout.split()
-    assert {"demo", "new", "run", "pendant", "replay", "check", "show", "ports", "home"} <= set(words)
+    assert {"demo", "new", "run", "pendant", "replay", "check", "show", "ports", "home", "typer"} <= set(words)
     assert not {"PySide6", "mujoco", "numpy"} & set(words)
 
 
@@ -187,10 +188,17 @@ def test_questions_are_answered_from_standard_input_or_fail_with_nobody_there():
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send Ctrl-C to one process alone")
 @pytest.mark.parametrize(
-    ("number", "reason"),
-    [(signal.SIGINT, "Stopped from the keyboard."), (signal.SIGTERM, "Stopped by another process.")],
+    ("name", "reason"),
+    [
+        ("SIGINT", "Stopped from the keyboard."),
+        ("SIGTERM", "Stopped by another process."),
+        ("SIGHUP", "Stopped because the terminal was closed."),
+    ],
 )
-def test_ctrl_c_or_a_kill_stops_the_arm_and_lets_the_action_clean_up(number, reason):
+def test_ctrl_c_or_a_kill_stops_the_arm_and_lets_the_action_clean_up(name, reason):
+    number = getattr(signal, name)
+    if signal.getsignal(number) == signal.SIG_IGN:
+        pytest.skip(f"the tests were started with {name} ignored")
     write(
         main="""from fpl import action
 @action
@@ -217,3 +225,24 @@ def test_the_pendant_takes_a_cell_file_in_place_of_a_program():
     write(cell="format = 1\n[parts.a]\nsise_mm = 1\n")
     status, _, err = fpl("pendant", "cell.toml", "--screenshot", "x.png")
     assert status == 2 and "cell.toml:3: unknown key 'sise_mm'" in err
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere Qt's wheels have all that they need")
+@pytest.mark.parametrize("command", [["pendant"], ["demo"], ["replay", EXAMPLES.parent / "formats/samples/run.mcap"]])
+def test_a_library_that_the_window_lacks_is_named_with_the_line_that_installs_it(command, monkeypatch):
+    def load(name):
+        if "cursor" in name:
+            raise OSError(f"{name}: cannot open shared object file")
+
+    monkeypatch.setattr("pendant.gui.screen.ctypes", SimpleNamespace(CDLL=load))
+    monkeypatch.setenv("DISPLAY", ":unused")
+    monkeypatch.setenv("QT_QPA_PLATFORM", "xcb")
+    status, _, err = fpl(*command)
+    assert status == 2 and err.endswith("sudo apt-get install libxcb-cursor0\n")
+
+
+def test_a_new_projects_test_takes_up_facts_sensors_and_devices_that_are_added_later():
+    assert fpl("new", ".").status == 0
+    write(main=WEIGH + STAND_IN)
+    tested = subprocess.run([sys.executable, "-m", "pytest", "-q", "-p", "no:pytest-qt"], capture_output=True)
+    assert b"1 passed" in tested.stdout

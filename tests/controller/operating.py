@@ -60,6 +60,27 @@ ERRANDS = """
     facts = [place("cup", "table"), place("jug", "table")]
     sensors = [watch]
 """
+CHURN = """
+    import asyncio, random
+    import numpy as np
+    from fpl import action, functor, relation
+    from robots import Pose
+
+    @relation(key="name")
+    def level(name, value): pass
+
+    @relation
+    def seen(thing): pass
+
+    @action
+    async def main(*, memory):
+        chance = random.Random(1)
+        things = ["it's", "<b>é</b>", ["a"], (1, 2.5), Pose(1, 2, 3), np.arange(3), functor("f")(None), 1e999, print]
+        for tick in range(250):
+            memory.tell(level(chance.randrange(20), tick / 2), seen(chance.choice(things)))
+            memory.retract(seen(chance.choice(things)), level(chance.randrange(40), ...))
+            await asyncio.sleep(0.1)
+"""
 
 
 def line_of(text, source=ERRANDS):

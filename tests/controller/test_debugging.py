@@ -1,7 +1,7 @@
 import pytest
 
 from pendant.controller import commands as c
-from pendant.controller.events import Breakpoint, Debugging, Fault, Faults, Marks, Poses, Status
+from pendant.controller.events import Breakpoint, Debugging, Fault, Faults, Marks, Poses, Signals, Status
 from tests.controller.operating import ERRANDS, do, facts, line_of, program_log, refusal, until_status
 
 EVERYTHING = ["cup to sink", "cup to shelf", "jug to sink", "jug to shelf"]
@@ -180,3 +180,22 @@ def test_no_fault_is_injected_beside_a_real_device(opened):
     assert not link.state.refusal(c.SetFault)
     link.controller.station.options = type(link.controller.options)(realtime=True)
     assert "simulation" in refusal(link, c.SetFault(Fault("true", "person()")))
+
+
+def test_a_silenced_input_gives_no_answer_and_makes_the_run_wait(opened):
+    link = opened("from robots.skills import wait\nmain = wait(3)\n", "[inputs.door]\n[outputs.lamp]\n")
+    assert "no sensor or input named 'lamp'" in refusal(link, c.SetFault(Fault("silence", "lamp")))
+    do(link, c.Start())
+    link.advance(0.2)
+    do(link, c.SetFault(Fault("silence", "door")))
+    link.advance(5)
+    assert link.state[Status].status == "waiting" and "door" in link.state[Status].reason
+    assert [each.value for each in link.state[Signals].signals] == [None, False]
+    do(link, c.SetFault(Fault("silence", "door"), on=False))
+    until_status(link, "done")
+    assert link.state[Signals].signals[0].value is False
+
+
+@pytest.mark.parametrize("text", ['carry("cup", ...), person()', 'carry("cup", ...) == 1'])
+def test_a_fault_on_more_than_a_call_is_refused(link, text):
+    assert "is not one call of carry" in refusal(link, c.SetFault(Fault("fail", text)))

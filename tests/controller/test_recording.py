@@ -1,4 +1,3 @@
-import errno
 import json
 import random
 import textwrap
@@ -14,30 +13,8 @@ from pendant.controller.events import Curves, Fault, Fluents, Loaded, Poses, Sta
 from pendant.controller.link import LocalLink, ReplayLink
 from pendant.controller.recording import Recording
 from tests.cli.running import fpl
-from tests.controller.operating import ERRANDS, do, facts, line_of, until_status
+from tests.controller.operating import CHURN, ERRANDS, do, line_of, until_status
 from tests.fuzzing import EFFORT
-
-CHURN = """
-    import asyncio, random
-    import numpy as np
-    from fpl import action, functor, relation
-    from robots import Pose
-
-    @relation(key="name")
-    def level(name, value): pass
-
-    @relation
-    def seen(thing): pass
-
-    @action
-    async def main(*, memory):
-        chance = random.Random(1)
-        things = ["it's", "<b>é</b>", ["a"], (1, 2.5), Pose(1, 2, 3), np.arange(3), functor("f")(None), 1e999, print]
-        for tick in range(250):
-            memory.tell(level(chance.randrange(20), tick / 2), seen(chance.choice(things)))
-            memory.retract(seen(chance.choice(things)), level(chance.randrange(40), ...))
-            await asyncio.sleep(0.1)
-"""
 
 
 def encoded(values):
@@ -133,44 +110,6 @@ def test_a_newer_or_a_foreign_file_is_refused(opened, monkeypatch, tmp_path):
     for path, words in (tmp_path / "main.py", "not an MCAP"), (tmp_path / "none", "no such"), (tmp_path, "cannot read"):
         with pytest.raises(FplError, match=words):
             Recording(path)
-
-
-def test_a_full_disk_costs_only_the_recording(opened, monkeypatch):
-    link = opened(ERRANDS)
-    do(link, c.Start())
-    link.advance(1.5)
-
-    def full(*_):
-        raise OSError(errno.ENOSPC, "No space left on device")
-
-    monkeypatch.setattr(recorder.Writer, "flush", full)
-    until_status(link, "done")
-    assert ["No space" in entry.text for entry in link.state.log if entry.kind == "recording"] == [True]
-    assert link.recording().span[1] == pytest.approx(1, abs=0.05)
-    do(link, c.Start())
-    until_status(link, "done")
-
-
-def test_a_recording_ends_before_it_takes_the_last_of_the_disk(opened, monkeypatch):
-    monkeypatch.setattr(recorder, "SPARE_BYTES", 10**18)
-    link = opened("from fpl import idle as main\n")
-    do(link, c.Start())
-    link.advance(11)
-    assert "nearly full" in link.state.log[-1].text and link.state[Status].status == "running"
-
-
-def test_recordings_keep_within_their_share_of_the_disk(opened, monkeypatch, tmp_path):
-    monkeypatch.setattr(recorder, "FILE_BYTES", 3000)
-    monkeypatch.setattr(recorder, "FOLDER_BYTES", 16000)
-    link, folder = opened(CHURN), tmp_path / "recordings"
-    folder.mkdir()
-    (folder / "mine.mcap").write_bytes(b"")
-    do(link, c.Start())
-    until_status(link, "done")
-    parts = [Recording(file) for file in sorted(folder.glob("run-*"))]
-    assert len(parts) > 1 and parts[0].span[0] > 5 and sum(part.path.stat().st_size for part in parts) < 20000
-    assert {fact.text for fact in parts[-1].seek(99).facts.values()} == facts(link)
-    assert (folder / "mine.mcap").exists()
 
 
 def test_the_past_shows_the_arm_and_the_tables_as_they_were_and_moves_nothing(tower):

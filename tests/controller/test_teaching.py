@@ -243,3 +243,12 @@ def test_a_pulled_cable_ends_the_run_and_connecting_again_moves_nothing(opened):
     do(link, c.Connect())
     link.advance(1)
     assert link.state[Arms].arms[0].connected and tool(link) == pytest.approx(before, abs=1e-3)
+
+
+def test_a_place_is_a_waypoint_if_it_is_taught_or_recorded_in_the_air(link, saved):
+    do(link, c.Teach("named", None), c.RecordStep("move"))
+    bring(link, Pose(0.4, -0.1, 0.2), Pose(0.4, -0.1, 0.02))
+    do(link, c.RecordStep("move"), c.Grip(), c.RecordStep("move"), c.JogStep("base", 2, 0.008), c.RecordStep("move"))
+    assert [name for name, place in saved().places.items() if place.waypoint] == ["named", "p1", "p4"]
+    do(link, c.JogStep("base", 2, -0.007), c.Teach("named", "gripping", replace=True))
+    assert not saved().places["named"].waypoint

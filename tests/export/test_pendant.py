@@ -29,3 +29,15 @@ def test_the_pendant_says_why_not_then_previews_and_saves_without_moving(pendant
     assert saved.decode().splitlines() == preview.splitlines() and (450, 100, 20.5) in points(read("krl", saved))
     assert "already a file named main.src" in user.state.log[-1].text
     assert user.arm.joints == before
+
+
+def test_the_real_hands_opening_is_held_against_the_part(pendant):  # noqa: F811
+    user = pendant(IMPORTS + 'main = put("a", "site")\n', '[arms.arm]\ndriver = "sim"\n' + CUBE)
+    user.click("Programmer")
+    user.tab("Export")
+    panel = user.panel(ExportPanel)
+    user.type(panel.opening, "3 cm")
+    assert "not a number" in user.button("Preview").toolTip() and not user.button("Save…").isEnabled()
+    user.type(panel.opening, "30,5")
+    user.click("Preview")
+    assert "30" in panel.summary.text() and not panel.text.toPlainText()

@@ -318,7 +318,7 @@ def test_a_silenced_sensor_holds_the_run_until_the_fault_is_removed(pendant, bef
     if not before_start:
         user.click("Start")
         user.wait(0.2)
-    add(user, FaultsPanel, "Silence a sensor", "watch")
+    add(user, FaultsPanel, "Silence a sensor or input", "watch")
     if before_start:
         user.click("Start")
     user.wait(5)
@@ -334,7 +334,7 @@ def test_a_silenced_sensor_holds_the_run_until_the_fault_is_removed(pendant, bef
 def test_silencing_a_sensor_that_the_program_lacks_is_refused_with_the_likely_name(pendant):
     user = pendant(ERRANDS)
     user.click("Programmer")
-    add(user, FaultsPanel, "Silence a sensor", "wach")
+    add(user, FaultsPanel, "Silence a sensor or input", "wach")
     assert "'wach'" in user.notice and "watch" in user.notice
     assert user.lines(user.panel(FaultsPanel).roster.listing) == []
 

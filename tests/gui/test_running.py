@@ -194,3 +194,13 @@ def test_a_demo_starts_once_its_arm_is_homed_unless_it_was_stopped_meanwhile(pen
     user.window.timer.timeout.emit()
     user.wait(0.1)
     assert user.status.status == ("idle" if stopped else "running")
+
+
+def test_pause_and_reset_are_offered_only_when_they_would_do_something(pendant):
+    user = pendant("from fpl import idle as main\n")
+    offered = []
+    for text in "Start", "Pause", "Resume", "STOP\nEsc", "Reset":
+        user.click(text)
+        user.wait(0.1)
+        offered.append([name for name in ("Pause", "Reset") if user.button(name).isEnabled()])
+    assert offered == [["Pause"], [], ["Pause"], ["Reset"], []]

@@ -1,5 +1,7 @@
 import math
+import random
 import tomllib
+from decimal import Decimal
 
 import pytest
 from PySide6.QtCore import QLocale
@@ -12,6 +14,7 @@ from pendant.gui.panels.jog import JogPanel
 from pendant.gui.panels.places import PlacesPanel
 from pendant.gui.panels.record import RecordPanel
 from pendant.gui.panels.setup import SetupPanel
+from tests.fuzzing import EFFORT
 from tests.gui.conftest import SO101
 
 
@@ -214,3 +217,15 @@ def test_turning_about_the_tool_point_teaches_that_same_point(tower, tmp_path):
             tower.until_at_rest()
         tower.click(f"Take pose {number} of 4")
     assert saved(tmp_path, "arms")["arm"]["tool_xyz_mm"] == pytest.approx([0, 0, 0], abs=1)
+
+
+@pytest.mark.fuzz
+def test_whatever_is_typed_is_one_finite_number_as_decimal_reads_it_or_none():
+    chance, read = random.Random(0), 0
+    for _ in range(3000 * EFFORT):
+        text = "".join(chance.choices([*"0159.,+- e_²٣\N{MINUS SIGN}\xa0", "inf", "9" * 400], k=chance.randrange(6)))
+        if (number := parse_number(text)) is not None:
+            read += 1
+            assert math.isfinite(number) and not set(text) & set("e_²٣i")
+            assert number == float(Decimal(text.replace(",", ".").replace("\N{MINUS SIGN}", "-")))
+    assert read > 100

@@ -4,6 +4,7 @@ import json
 import math
 import random
 import textwrap
+from pathlib import Path
 
 import pytest
 from PySide6.QtCore import QPoint, Qt
@@ -14,6 +15,7 @@ from PySide6.QtWidgets import QLabel, QPushButton, QTabBar
 from pendant.gui import preferences, theme
 from pendant.gui.controls import Caption
 from pendant.gui.listing import Listing
+from pendant.gui.panels import PANELS
 from pendant.gui.panels.header import Header
 from pendant.gui.panels.memory import MemoryPanel
 from pendant.gui.panels.places import PlacesPanel
@@ -23,6 +25,7 @@ from pendant.gui.scene.painting import Canvas
 from tests.fuzzing import EFFORT
 from tests.gui.conftest import EXAMPLES
 from tests.gui.user import LEFT
+from tests.test_examples import SNIPPET
 
 ROOT = EXAMPLES.parents[1]
 CELL = (EXAMPLES / "cell.toml").read_text(encoding="utf-8")
@@ -229,6 +232,19 @@ def test_a_newer_versions_layout_is_left_untouched(tmp_path):
     assert file.read_text() == text
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+def test_a_layout_reads_the_same_however_it_is_saved(tmp_path, encoding):
+    text = ' {"format": 1.0,\r\n "sizes": {"a": [300.0, 500]}, "tabs": {"b": "Größe"} }\r\n'
+    (file := tmp_path / "à moi.json").write_bytes(text.encode(encoding))
+    assert preferences.load(file) == preferences.Preferences(sizes={"a": [300, 500]}, tabs={"b": "Größe"})
+
+
+@pytest.mark.parametrize("text", ["[" * 100_000, '{"format": 1, "theme": "dark"}' + " " * 10**6], ids=["deep", "large"])
+def test_a_layout_past_the_limits_gives_way_to_the_usual_one(tmp_path, text):
+    (file := tmp_path / "layout.json").write_text(text)
+    assert preferences.load(file) == preferences.Preferences()
+
+
 @pytest.mark.fuzz
 def test_a_damaged_layout_is_never_an_error(tmp_path):
     good = {"format": 1, "theme": "dark", "view": "Operator", "sizes": {"Operator/down": [3, 4]}, "tabs": {"a": "b"}}
@@ -258,3 +274,14 @@ def test_a_waypoint_is_named_where_the_tool_goes_and_a_place_at_its_ring(pendant
     monkeypatch.setattr(Canvas, "caption", lambda _, text, xyz: named.update({text: xyz}))
     pendant(cell=f"{CELL}\n[places.over]\nxyz_mm = [450, 100, 0]\ntool_height_mm = 120\n").window.grab()
     assert named["site"] == pytest.approx((0.45, 0.1, 0)) and named["over"] == pytest.approx((0.45, 0.1, 0.12))
+
+
+def test_the_manuals_example_of_a_panel_works(pendant, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs" / "architecture.md").read_text(encoding="utf-8")
+    exec(next(block for block in SNIPPET.findall(page) if "class PartsPanel" in block), names := {})
+    monkeypatch.setattr("pendant.gui.window.PANELS", [*PANELS, names["PartsPanel"]])
+    user = pendant(cell=CELL)
+    user.tab("Parts")
+    assert user.panel(names["PartsPanel"]).findChild(QLabel).text().startswith("a, b")
+    user.click("Drop the part")
+    assert "holding nothing" in user.notice

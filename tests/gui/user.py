@@ -40,6 +40,8 @@ class User:
     def look(self):
         self.window.tick()
         self.window.tick()  # For the answer to anything that the first has sent.
+        while self.window.desk.seeking:
+            self.window.tick()
         QApplication.processEvents()
 
     def wait(self, seconds):

@@ -4,16 +4,17 @@ import math
 
 import pytest
 
-from pendant.controller.commands import Home, Open
+from pendant.controller.commands import Home, Open, Start
 from pendant.controller.events import Debugging, Loaded, Tables
 from pendant.controller.link import LocalLink
 from pendant.gui.app import application
 from pendant.gui.panels.orders import OrdersPanel
+from tests.cli.running import fpl
 from tests.gui.user import User
 from tests.orders.cells import EXAMPLE, write
 
 PROGRAM = """\
-from fpl import idle
+from fpl import idle, reactive
 from robots.orders import brick, concept
 
 main = idle()
@@ -22,11 +23,16 @@ main = idle()
 def stump(x):
     yield brick(x)
 """
+NO_RULES = """
+@reactive
+def during_order(order):
+    yield order
+"""
 
 
 @pytest.fixture
 def program():
-    return PROGRAM
+    return PROGRAM + NO_RULES
 
 
 @pytest.fixture
@@ -71,22 +77,62 @@ def test_the_box_asks_about_a_word_and_knows_the_programs_concepts(user):
     assert user.panel(OrdersPanel).goal.text() == "Goal: on(e, b), on(b, site)"
 
 
-def test_an_order_that_fails_or_is_dropped_gives_start_back_to_the_program(user):
+def test_only_dropping_an_order_gives_start_back_to_the_program(user):
     say(user, "move e to site")
-    assert user.state[Loaded].goal == "carry_out(move e to site)"
+    assert user.state[Loaded].goal == "during_order(sequence(carry_out(move e to site)))"
     assert "it needs a yellow prism" in say(user, "build a tower with a yellow roof")
     assert user.state[Loaded].goal == "idle()" and user.lines(user.panel(OrdersPanel).steps) == []
+    assert user.state.refusal(Start) == "The order has no plan. Give another, or drop it."
     say(user, "move e to site")
     user.click("Drop the order")
     assert user.state[Loaded].goal == "idle()"
 
 
-def test_the_operator_is_told_before_start_that_the_rules_in_main_will_not_apply(user):
-    warning = user.panel(OrdersPanel).warning
+@pytest.mark.parametrize("program", [PROGRAM], ids=["unguarded"])
+def test_an_order_that_would_ignore_the_rules_in_main_is_planned_but_cannot_be_started(user):
+    user.home()
+    assert "would ignore any safety rules in main" in say(user, "move e to site")
+    assert user.lines(user.panel(OrdersPanel).steps) == ["pick(e)", "place(e, site)"]
+    user.click("Programmer")
+    assert all("during_order(order)" in user.button(text).toolTip() for text in ("Start", "Step"))
+    user.link.send(Start())
+    assert not user.is_moving() and user.status.status == "idle"
+    user.tab("Order")
+    user.click("Drop the order")
+    assert user.button("Start").isEnabled()
+
+
+@pytest.mark.parametrize("program", [PROGRAM], ids=["unguarded"])
+def test_in_simulation_such_an_order_draws_only_a_warning(user, tmp_path):
+    user.link.send(Open(str(tmp_path / "main.py"), simulate=True))
+    user.look()
     say(user, "move e to site")
-    assert warning.isVisible() and "Any safety rules in main will NOT apply" in warning.text()
+    warning = user.panel(OrdersPanel).warning
+    assert warning.isVisible() and "main" in warning.text() and user.button("Start").isEnabled()
     user.click("Drop the order")
     assert not warning.isVisible()
+
+
+@pytest.mark.parametrize("program", [PROGRAM], ids=["unguarded"])
+def test_the_command_line_refuses_such_an_order_too(user, tmp_path):
+    user.home()
+    user.link.close()
+    status, _, err = fpl("order", "move e to site", "--program", tmp_path / "main.py", "--run", "--fast")
+    assert status == 2 and "would ignore any safety rules in main" in err
+
+
+def test_start_is_refused_while_an_order_is_being_planned(user):
+    user.home()
+    user.link.controller.station.in_background = lambda work, then: None
+    assert say(user, "move e to site") == "Planning…"
+    assert user.state.refusal(Start) == "The order is still being planned."
+
+
+def test_an_order_does_not_outlive_its_cell(user):
+    say(user, "move e to site")
+    user.link.send(Open(cell=user.state[Loaded].cell, simulate=True))
+    user.look()
+    assert user.state[Loaded].goal == "idle()"
 
 
 GUARDED = """

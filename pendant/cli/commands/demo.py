@@ -26,7 +26,7 @@ def command(
 
 
 def _run(main: Path, headless: bool) -> int:
-    from pendant.gui.screen import has_screen
+    from pendant.gui.screen import has_screen, require_libraries
 
     if headless or not has_screen():
         from pendant.cli.terminal import run_in_terminal
@@ -35,6 +35,8 @@ def _run(main: Path, headless: bool) -> int:
         if not headless:
             print("There is no screen, so the demo runs in the terminal.", file=sys.stderr)
         return run_in_terminal(load_program(str(main)), find_cell(main, None), fast=True, demo=True)
+
+    require_libraries()
 
     from pendant.controller.commands import Open
     from pendant.controller.link import ProcessLink

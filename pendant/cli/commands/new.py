@@ -17,7 +17,9 @@ from robots import Cell
 def test_the_program_reaches_its_goal():
     goal = program.main() if callable(program.main) else program.main
     with Cell.open(Path(__file__).with_name("cell.toml"), realtime=False, simulate=True) as cell:
-{facts}        run = cell.start(goal{sensors}{devices})
+        cell.memory.tell(*getattr(program, "facts", []))
+        devices = program.stand_ins(cell) if hasattr(program, "stand_ins") else {}
+        run = cell.start(goal, sensors=getattr(program, "sensors", []), devices=devices)
         assert run.run(timeout=1800) == "done", run.reason
 '''
 
@@ -32,10 +34,9 @@ def command(
     for name in names:
         if (folder / name).exists():
             raise FplError("this file exists already, so nothing was written.", Site(str(folder / name)))
-    test = _test_for(source)
     try:
         demos.copy(source, folder)
-        (folder / "test_main.py").write_text(test, encoding="utf-8")
+        (folder / "test_main.py").write_text(_TEST, encoding="utf-8")
         if not (folder / "cell.toml").exists():
             (folder / "cell.toml").write_text("# Arms, parts and places go here.\nformat = 1\n", encoding="utf-8")
     except OSError as error:
@@ -43,15 +44,3 @@ def command(
     for name in names:
         print(folder / name)
     typer.echo(f"Next, in {folder}: `fpl check main.py`, `fpl pendant main.py --sim` or `pytest`.", err=True)
-
-
-def _test_for(demo: Path) -> str:
-    """It passes on whichever of `facts`, `sensors` and `stand_ins` the demo has."""
-    from pendant.controller.program import load_module
-
-    names = vars(load_module(demos.program(demo)))
-    return _TEST.format(
-        facts="        cell.memory.tell(*program.facts)\n" if "facts" in names else "",
-        sensors=", sensors=program.sensors" if "sensors" in names else "",
-        devices=", devices=program.stand_ins(cell)" if "stand_ins" in names else "",
-    )

@@ -58,7 +58,8 @@ def command(
             print(caution, file=sys.stderr)
         with blamed():
             ordered = Program.of(guarded(job.call, briefing.names), briefing.facts, briefing.sensors)
-        raise typer.Exit(run_in_terminal(evolve(ordered, module=briefing.module), cell, sim, fast))
+        ordered = evolve(ordered, module=briefing.module, displaced="main" if caution else "")
+        raise typer.Exit(run_in_terminal(ordered, cell, sim, fast))
 
 
 def _hear(listener: "Listener", text: str) -> "Heard":

@@ -18,10 +18,11 @@ def command(
     """Open the teach pendant."""
     from pendant.controller.commands import Open
     from pendant.controller.link import ProcessLink
-    from pendant.gui.screen import has_screen
+    from pendant.gui.screen import has_screen, require_libraries
 
     if program and not cell and Path(program).suffix.lower() == ".toml":
         cell, program = Path(program), None
+    require_libraries()
     link = ProcessLink(Open(program, str(cell) if cell else None, sim))
     if not (screenshot or has_screen()):
         link.close()

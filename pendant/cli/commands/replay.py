@@ -10,10 +10,12 @@ def command(
 ) -> None:
     """Open a recording in the pendant, or print its events. It needs neither the program nor the robot."""
     from pendant.controller.link import ReplayLink
-    from pendant.gui.screen import has_screen
+    from pendant.gui.screen import has_screen, require_libraries
 
     link = ReplayLink(file)
     if not headless and has_screen():
+        require_libraries()
+
         from pendant.gui.app import show
 
         raise typer.Exit(show(link))

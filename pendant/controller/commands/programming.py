@@ -104,3 +104,5 @@ class Export(Command):
     order: str = ""
     path: str = ""
     overwrite: bool = False
+    opening: float | None = None
+    """How far the real hand opens, if that is less than the model's."""

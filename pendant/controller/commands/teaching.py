@@ -13,10 +13,10 @@ StepKind = Literal["move", "line", "grip", "release", "wait"]
 
 @frozen
 class Teach(Command):
-    """Makes a place where the tool is: on the surface it touches, or under the part it grips."""
+    """Makes a place where the tool is: on the surface it touches, under the part it grips, or else a waypoint."""
 
     name: str
-    contact: Contact
+    contact: Contact | None
     replace: bool = False
 
 

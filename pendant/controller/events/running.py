@@ -10,6 +10,9 @@ from pendant.controller.messages import Event, State
 Mode = Literal["manual", "automatic"]
 Level = Literal["debug", "info", "warning", "error"]
 
+# A terminal would obey these.
+_ESCAPES = {code: f"\\x{code:02x}" for code in [*range(0x20), *range(0x7F, 0xA0)] if chr(code) not in "\t\n"}
+
 
 @frozen
 class Status(State):
@@ -42,7 +45,7 @@ class Entry(Event):
     def __str__(self) -> str:
         where = f" ({self.site})" if self.site and self.level in ("warning", "error") else ""
         first, newline, rest = self.text.partition("\n")
-        return f"{self.time:8.2f}  {first}{where}{newline}{rest}"
+        return f"{self.time:8.2f}  {first}{where}{newline}{rest}".translate(_ESCAPES)
 
 
 @frozen

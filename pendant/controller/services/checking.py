@@ -8,7 +8,7 @@ from fpl.tables.checks.report import Happening
 from fpl.tables.checks.stories import Player
 from pendant.controller import needs
 from pendant.controller.commands import Check, PlayStory
-from pendant.controller.errand import Errand, Outcome
+from pendant.controller.errand import Errand, Finished
 from pendant.controller.events import Finding, Findings
 from pendant.controller.service import Service, handles
 from pendant.controller.station import Station
@@ -57,13 +57,13 @@ class Checking(Service):
         self._errand.give_up()
 
 
-def _findings(outcome: Outcome) -> Findings:
+def _findings(outcome: Finished) -> Findings:
     try:
-        report = json.loads(outcome.out.splitlines()[-1])  # The program may have printed something as it loaded.
+        report = json.loads(outcome.stdout.splitlines()[-1])  # The program may have printed something as it loaded.
         summary = "\n".join([*(f"Not explored: {each}" for each in report["unexplored"]), report["summary"]])
         return Findings(False, [_finding(each) for each in report["findings"]], summary)
     except (LookupError, TypeError, ValueError):
-        return Findings(summary=f"The check could not be made. {outcome.err.strip()}")
+        return Findings(summary=f"The check could not be made. {outcome.stderr.strip()}")
 
 
 def _finding(plain: dict[str, Any]) -> Finding:

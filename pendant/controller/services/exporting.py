@@ -6,7 +6,7 @@ from fpl.errors import FplError, Site
 from fpl.files import read_text
 from pendant.controller import needs
 from pendant.controller.commands import Export
-from pendant.controller.errand import Errand, Outcome
+from pendant.controller.errand import Errand, Finished
 from pendant.controller.events import Exported
 from pendant.controller.service import Service, handles
 from pendant.controller.station import Station
@@ -30,19 +30,20 @@ class Exporting(Service):
         options = {"to": command.language, "cell": cell, "model": model, "order": command.order, "output": path}
         options["concepts"] = program.path if program and command.order else None
         arguments = [f"--{name}={value}" for name, value in options.items() if value]
+        arguments += [] if command.opening is None else [f"--opening={1000 * command.opening:g}"]
         arguments += ["--open-loop"] * command.open_loop
         arguments += ["--", program.argument] if program and not command.order else []
         self.publish(Exported(busy=True, language=command.language))
         self._errand.start(["export", *arguments], lambda outcome: self._show(command.language, path, outcome))
 
-    def _show(self, language: str, path: Path | None, outcome: Outcome) -> None:
-        if outcome.status:
-            self.publish(Exported(language=language, problem=outcome.err.strip() or "The export came to nothing."))
+    def _show(self, language: str, path: Path | None, outcome: Finished) -> None:
+        if outcome.returncode:
+            self.publish(Exported(language=language, problem=outcome.stderr.strip() or "The export came to nothing."))
         elif path:
             self.publish(Exported(language=language, text=read_text(path), path=str(path)))
             self.note(f"Exported to {path}.")
         else:
-            self.publish(Exported(language=language, text=outcome.out))
+            self.publish(Exported(language=language, text=outcome.stdout))
 
     def loaded(self) -> None:
         self.close()

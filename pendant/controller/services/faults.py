@@ -131,9 +131,8 @@ class FaultInjection(Service):
             self.station.run.crew.inject(moment.call, REASON)
 
     def _silence(self, fault: Fault, undo: contextlib.ExitStack) -> None:
-        known = [each.name for each in self.station.program.sensors] if self.station.program else []
-        if fault.text not in known:
-            raise FplError(f"the program has no sensor named {fault.text!r}.", remedy=suggest(fault.text, known))
+        if fault.text not in (known := self.station.sensor_names):
+            raise FplError(f"there is no sensor or input named {fault.text!r}.", remedy=suggest(fault.text, known))
 
         def silence(silent: bool) -> None:
             if run := self.station.active_run:

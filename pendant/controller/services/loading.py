@@ -39,7 +39,7 @@ class Loading(Service):
                 goal=show(program.goal),
                 source=program.source,
                 actions=[each.name for each in routines_in(program.goal) if each.kind == "action"],
-                sensors=[each.name for each in program.sensors],
+                sensors=self.station.sensor_names,
                 plots=[[str(name) for name in each] for each in plots],
             )
         self.publish(loaded)

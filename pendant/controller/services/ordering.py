@@ -29,14 +29,12 @@ class Ordering(Service):
     def __init__(self, station: Station) -> None:
         super().__init__(station)
         self._library = Library()
-        self._own = station.program
-        self._standing_in: Program | None = None
         self._asked: tuple[str, UnknownWord] | None = None
         self._foreman: Foreman | None = None
 
     @handles(GiveOrder, needs.any_arm, needs.no_run, needs.at_rest)
     def give(self, command: GiveOrder) -> None:
-        text, asked, own = command.text, self._asked, self._own
+        text, asked, own = command.text, self._asked, self.station.opened
         self.drop(DropOrder())
         try:
             listener = Listener(self.station.cell, concepts_in(own.names.values() if own else ()))
@@ -56,48 +54,45 @@ class Ordering(Service):
 
     @handles(DropOrder, needs.no_run)
     def drop(self, _: DropOrder) -> None:
-        if self._standing_in:
-            self._swap(self._own)
+        if self.station.order:
+            self.station.set_order(None)
         self.loaded()
 
     def loaded(self) -> None:
-        if self.station.program is not self._standing_in or not self._standing_in:
-            self._own, self._standing_in, self._asked, self._foreman = self.station.program, None, None, None
+        if not self.station.order:
+            self._asked = self._foreman = None
             self.publish(Ordered())
 
     def close(self) -> None:
         self._foreman = None
 
     def _work_out(self, foreman: Foreman, notes: list[str]) -> None:
-        self._foreman, own = foreman, self._own or Program.of(None)
+        self._foreman, own = foreman, self.station.opened or Program.of(None)
+        caution = warning(own.names, own.name)
 
         def work() -> "tuple[Assignment, Program] | FplError":
             try:
                 job = foreman.job(own.never, self._library, within(TIMEOUT))
-                return job, evolve(own, goal=guarded(job.call, own.names))
+                return job, evolve(own, goal=guarded(job.call, own.names), displaced=own.name if caution else "")
             except Exception as error:
                 return blame(error)
 
         def deliver(outcome: "tuple[Assignment, Program] | FplError") -> None:
             if self._foreman is not foreman:
                 return
-            if self.station.active_run:
-                outcome = FplError("The program was started before the order had been worked out.")
             if isinstance(outcome, FplError):
                 self.publish(Ordered(problem=wording(outcome), notes=notes))
                 return
-            job, self._standing_in = outcome
-            self._swap(self._standing_in)
-            goal, steps, caution = [*map(brief, job.goal)], [*map(brief, job.steps)], warning(own.names, own.name)
-            self.publish(Ordered(job.title, goal, steps, notes=notes, warning=caution))
-            self.note(f"Start will now {job.title}.")
+            job, order = outcome
+            self.station.set_order(order)
+            refusal = needs.rules_kept(self.station)
+            goal, steps = [*map(brief, job.goal)], [*map(brief, job.steps)]
+            self.publish(
+                Ordered(job.title, goal, steps, problem=refusal, notes=notes, warning="" if refusal else caution)
+            )
+            if not refusal:
+                self.note(f"Start will now {job.title}.")
             if caution:
-                self.station.outlet.log("warning", "operator", caution)
+                self.station.outlet.log("warning", "operator", refusal or caution)
 
         self.station.in_background(work, deliver)
-
-    def _swap(self, program: Program | None) -> None:
-        """Unlike loading a program, this leaves its devices connected."""
-        self.station.program, self.station.run = program, None
-        for callback in self.station.on_load:
-            callback()

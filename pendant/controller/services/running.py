@@ -28,7 +28,7 @@ class Running(Service):
     def start(self, _: Start) -> None:
         self.station.start()
 
-    @handles(Pause, needs.run)
+    @handles(Pause, needs.unpaused)
     def pause(self, _: Pause) -> None:
         assert self.station.run
         self.station.run.pause("Paused by the operator.")

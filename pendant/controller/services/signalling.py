@@ -2,7 +2,7 @@
 
 from pendant.controller import needs
 from pendant.controller.commands import ForceSignal, SetSignal
-from pendant.controller.events import SignalInfo, Signals
+from pendant.controller.events import Faults, SignalInfo, Signals
 from pendant.controller.service import Service, handles
 from robots.layout import SignalSpec
 
@@ -26,8 +26,11 @@ class Signalling(Service):
 
     def report(self) -> None:
         signals = self.station.cell.signals
+        silent = {fault.text for fault in self.station.outlet.mirror[Faults].faults if fault.kind == "silence"}
         shown = [
-            SignalInfo(name, spec.output, signals[name], name in signals.forced, _source(spec))
+            SignalInfo(
+                name, spec.output, None if name in silent else signals[name], name in signals.forced, _source(spec)
+            )
             for name, spec in signals.specs.items()
         ]
         self.publish(Signals(shown))

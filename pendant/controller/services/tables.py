@@ -10,7 +10,7 @@ from fpl.errors import Site
 from fpl.logic.normal import normalise
 from fpl.logic.reach import reach_of
 from fpl.tables import rows, views
-from fpl.tables.branches import sequence
+from fpl.tables.branches import sequence, step_sites
 from fpl.tables.calls import Call, brief
 from fpl.tables.executive import Executive
 from fpl.tables.nodes import Node
@@ -102,8 +102,8 @@ class TableReport(Service):
 
 def _listed(call: Call) -> tuple[str, Table]:
     """A `sequence(...)` has no table of its own, so its steps are given one, and a key."""
-    steps = [brief(step) for step in call.args]
-    return f"sequence#{zlib.crc32(repr(steps).encode())}", Table("sequence", "sequence", [*map(Row, steps)], [])
+    steps = [Row(brief(step), site) for step, site in zip(call.args, step_sites(call), strict=True)]
+    return f"sequence#{zlib.crc32(repr(steps).encode())}", Table("sequence", "sequence", steps, [])
 
 
 def _sequences_in(goal: Call) -> Iterator[Call]:

@@ -13,7 +13,7 @@ from fpl.files import write_atomically
 from pendant.controller import commands, needs
 from pendant.controller.events import Routine, Teaching
 from pendant.controller.program import load_program
-from pendant.controller.routine import Taught, load_draft, program_text, save_draft
+from pendant.controller.routine import MOST_STEPS, Taught, load_draft, program_text, save_draft
 from pendant.controller.service import Service, handles
 from pendant.controller.station import Station
 from pendant.controller.touches import TOUCHES, degrees, floor_under, in_frame, millimetres, place_here, tool_tip
@@ -54,7 +54,7 @@ class Teacher(Service):
                 f"there is already a place named {name!r}.", remedy="Teach it again, or choose another name."
             )
         keys, gap = place_here(cell.scene, cell.situation(), self.station.arm_name, command.contact)
-        keys = self._framed(name, keys)
+        keys = self._framed(name, keys if command.contact else {**keys, "waypoint": True})
         self._edit(f"teach {name}", lambda: self._file.set("places", name, keys))
         if gap:
             text = f"{name} is {1000 * gap:.0f} mm above anything that the cell knows. A part let go there may fall."
@@ -114,18 +114,22 @@ class Teacher(Service):
     @handles(commands.RecordStep, *needs.TO_TEACH)
     def record(self, command: commands.RecordStep) -> None:
         cell, arm = self.station.cell, self.station.arm_name
-        step, change = Taught(command.kind, arm=arm if len(cell.arms) > 1 else None), None
+        if len(self._steps) >= MOST_STEPS:
+            raise FplError(f"a routine has at most {MOST_STEPS:,} steps.")
+        named, change = arm if len(cell.arms) > 1 else None, None
         if command.kind == "wait":
             if not 0 <= command.seconds < math.inf:
                 raise FplError(f"a wait cannot last {command.seconds:g} s.")
             step = Taught("wait", seconds=command.seconds)
-        elif step.skill == "move_to" and command.place is not None:
-            step = evolve(step, place=self._known_place(command.place))
-        elif step.skill == "move_to":
+        elif command.kind in ("grip", "release"):
+            step = Taught(command.kind, arm=named)
+        elif command.place is not None:
+            step = Taught(command.kind, self._known_place(command.place), arm=named)
+        else:
             taken = {*cell.layout.places, *cell.layout.parts, *cell.layout.fixtures}
             name = next(name for number in itertools.count(1) if (name := f"p{number}") not in taken)
             keys = self._framed(name, place_here(cell.scene, cell.situation(), arm, None).keys)
-            step, change = evolve(step, place=name), lambda: self._file.set("places", name, keys)
+            step, change = Taught(command.kind, name, arm=named), lambda: self._file.set("places", name, keys)
         self._edit(f"record {step}", change, [*self._steps, step])
 
     @handles(commands.MoveStep, needs.cell_file)
@@ -188,8 +192,12 @@ class Teacher(Service):
         if change:
             self.station.cell.adopt(change())
         if steps != self._steps:
-            save_draft(self._path, steps)
             self._steps = steps
+            try:
+                save_draft(self._path, steps)
+            except FplError as error:  # The cell file may have changed already, so the edit stands.
+                text = f"The steps will be lost if the pendant is closed: {error.message}"
+                self.station.outlet.log("warning", "operator", text, error.where)
 
     def _framed(self, name: str, keys: dict[str, Any]) -> dict[str, Any]:
         """A place stays in its work frame, and a new one goes in the frame that is in use."""

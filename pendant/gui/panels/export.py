@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QPlainTextEdit
 from pendant.controller.commands import Export
 from pendant.controller.events import Exported, Loaded
 from pendant.gui import theme
-from pendant.gui.controls import Chip, Dropdown, Segments, button, column, row, text_field
+from pendant.gui.controls import Chip, Dropdown, Segments, button, column, parse_number, row, text_field
 from pendant.gui.desk import PROGRAMMER, Desk
 from pendant.gui.form import ask_where_to_save
 from pendant.gui.panel import Panel
@@ -35,15 +35,16 @@ class ExportPanel(Panel):
         self.language = Dropdown("Language", _LANGUAGES)
         self.model = text_field("Another arm: ur5e, or a URDF file")
         self.order = text_field("An order, in place of the program")
+        self.opening = text_field("How far the real hand opens, in mm")
         self.omissions = Segments({"Keep everything": False, "Open loop": True})
         self.summary = Chip(wrap=True)
         self.text = QPlainTextEdit(readOnly=True)
         self.text.setAccessibleName("The exported program")
         self.text.setPlaceholderText("Export starts from the cell file's layout, and moves nothing.")
         self.text.setFont(theme.font(code=True))
-        preview = self.guard(button("Preview", self._send), Export)
-        save = self.guard(button("Save…", self._save, "primary"), Export)
-        choices = row(self.language, self.omissions), row(self.model, self.order), row(preview, save)
+        preview = self.guard(button("Preview", self._send), Export, self._opening_lacking)
+        save = self.guard(button("Save…", self._save, "primary"), Export, self._opening_lacking)
+        choices = row(self.language, self.omissions), row(self.model, self.opening), self.order, row(preview, save)
         self.setLayout(column(*choices, self.summary, self.text, margin=10))
         self.watch(self._show, Exported)
 
@@ -57,11 +58,19 @@ class ExportPanel(Panel):
             )
         self.text.setPlainText(exported.text)
 
-    def _send(self, path: str = "", overwrite: bool = False) -> None:
-        language, open_loop = _LANGUAGES[self.language.currentText()][0], bool(self.omissions.value())
-        self.desk.send(
-            Export(language, open_loop, self.model.text().strip(), self.order.text().strip(), path, overwrite)
+    def _opening_lacking(self) -> str:
+        typed = self.opening.text().strip()
+        return (
+            f"The opening, {typed!r}, is not a number of millimetres." if typed and parse_number(typed) is None else ""
         )
+
+    def _send(self, path: str = "", overwrite: bool = False) -> None:
+        if lacking := self._opening_lacking():  # It can be edited while the form for saving is open.
+            self.desk.noticed.emit(lacking)
+            return
+        language, open_loop = _LANGUAGES[self.language.currentText()][0], bool(self.omissions.value())
+        model, order, opening = self.model.text().strip(), self.order.text().strip(), parse_number(self.opening.text())
+        self.desk.send(Export(language, open_loop, model, order, path, overwrite, opening and opening / 1000))
 
     def _save(self) -> None:
         stem = "order" if self.order.text().strip() else Path(self.state[Loaded].program).stem

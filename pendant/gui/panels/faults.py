@@ -12,7 +12,7 @@ _KINDS = {
     "Force a fact true": ("true", 'on("a", "b")'),
     "Force facts false": ("false", 'on("a", ...)'),
     "Fail an action": ("fail", 'pick, or pick("a")'),
-    "Silence a sensor": ("silence", "The sensor's name"),
+    "Silence a sensor or input": ("silence", "Its name"),
 }
 _STATES = {"true": "forced true", "false": "forced false", "fail": "fails", "silence": "silent"}
 

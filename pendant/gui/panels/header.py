@@ -22,7 +22,6 @@ class Header(Panel):
     def __init__(self, desk: Desk) -> None:
         super().__init__(desk)
         self.menu = button("Menu")
-        self.menu.setFixedWidth(76)
         self.view = Segments({view: view for view in VIEWS})
         self._opened, self.connection, self.kind = Caption("strong"), Caption("muted"), Chip()
         self._arm = self.guard(Dropdown("Arm"), PickArm)
@@ -50,7 +49,7 @@ class Header(Panel):
         self.pause = self.sender_of("Pause", Pause())
         self.reset = self.sender_of("Reset", Reset(), tip="Clears a stop. Nothing moves until you press Start.")
         for each in (self.start, self.resume, self.pause, self.reset):
-            each.setFixedWidth(76)
+            each.setMinimumWidth(76)
             each.setProperty("once", True)
         self.status, self.reason = Chip(), Caption(lines=2)
         self.status.setMinimumWidth(88)
@@ -63,7 +62,7 @@ class Header(Panel):
         self.speed.setFixedWidth(100)
         self.speed.valueChanged.connect(self._set_speed)
         self._percent = label()
-        self._percent.setFixedWidth(80)
+        self._percent.setMinimumWidth(80)
         self._percent.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         buttons = row(self.start, self.resume, self.pause, self.reset)
         controls = row(buttons, self.status, self.reason, self._percent, self.speed, self.mode, gap=10)
@@ -108,7 +107,7 @@ class Header(Panel):
         self._home.setVisible(bool(self.desk.link.live and arm and arm.connected and not arm.homed))
         if not self.desk.link.live:
             self.kind.say("Replay", "accent")
-            cut = (recording := self.desk.link.recording()) and not recording.finished
+            cut = self.desk.recording and not self.desk.recording.finished
             notes = [f"The arm was {arm.kind}." if arm else "", "The recording was cut short." if cut else ""]
             self.connection.say(" ".join(notes).strip())
         elif status.status == "lost":

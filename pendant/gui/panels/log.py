@@ -28,7 +28,7 @@ class LogPanel(Panel):
 
     def _entries(self) -> tuple[Sequence[Entry], int]:
         """In the past, the whole of the recording's log: what came next is a click away."""
-        if self.desk.in_past and (recording := self.desk.link.recording()):
+        if self.desk.in_past and (recording := self.desk.recording):
             return recording.entries, len(recording.entries)
         return self.state.log, self.state.logged
 

@@ -19,7 +19,10 @@ from pendant.gui.listing import Item, Listing
 from pendant.gui.panel import Panel
 from pendant.gui.undoing import undo_buttons
 
-_CONTACT = "Is the tool touching the surface, or gripping a part that rests on it? A part put here is set down there."
+_CONTACT = (
+    "Is the tool touching the surface, or gripping a part that rests on it? A part put here is set down there. "
+    "A place in the air is only for the tool to pass through."
+)
 
 
 class PlacesPanel(Panel):
@@ -99,10 +102,11 @@ class PlacesPanel(Panel):
     def _reteach(self, place: Place) -> None:
         self._ask_contact(f"Re-teach {place.name}", {}, lambda contact: Teach(place.name, contact, replace=True))
 
-    def _ask_contact(self, title: str, fields: dict[str, QWidget], command: Callable[[Contact], Teach]) -> None:
+    def _ask_contact(self, title: str, fields: dict[str, QWidget], command: Callable[[Contact | None], Teach]) -> None:
         answers = {
             "Touching the surface": lambda: self.desk.send(command("touching")),
             "Gripping a part": lambda: self.desk.send(command("gripping")),
+            "In the air": lambda: self.desk.send(command(None)),
         }
         Form(self, title, _CONTACT, fields, answers)
 

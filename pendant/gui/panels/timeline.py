@@ -101,7 +101,7 @@ class TimelinePanel(Panel):
             self.desk.seek(self.track.span[0])
 
     def refresh(self) -> None:
-        recording, desk = self.desk.link.recording(), self.desk
+        recording, desk = self.desk.recording, self.desk
         for control in (*self._controls, self.track):
             control.setEnabled(recording is not None)
         self._live.setEnabled(desk.moment is not None)
