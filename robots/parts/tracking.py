@@ -18,6 +18,7 @@ _STIRRED = 0.0001
 
 class Tracker(Protocol):
     version: int  # Counts the grips, releases, arrivals and departures that the scene's version does not show.
+    slipped: frozenset[str]  # The parts that were lost from closed fingers, so that where they lie is a guess.
 
     def situation(self) -> Situation:
         """The arms and the parts as they are now."""
@@ -46,6 +47,7 @@ class Sensed:
     """Everything comes from the simulation's poses and contacts."""
 
     version = 0
+    slipped = frozenset[str]()
 
     def __init__(self, scene: Scene, arms: Mapping[str, Arm], world: World) -> None:
         self._scene, self._arms, self._world = scene, arms, world
@@ -87,13 +89,12 @@ class Believed:
     """Parts start where the cell file says, and move with a gripper that closes on them or when a camera says so.
 
     `unproven` are the arms that are said to hold a part since before a restart, and have yet to grip it again.
-    `slipped` are the parts that were lost from closed fingers, so that where they lie is a guess.
     """
 
     def __init__(self, scene: Scene, arms: Mapping[str, Arm], poses: Mapping[str, Pose]) -> None:
         self._scene, self._arms, self.version = scene, arms, 1
         self.unproven: set[str] = set()
-        self.slipped: set[str] = set()
+        self.slipped = frozenset[str]()
         self._lock = threading.RLock()  # Jogging asks for the situation from another thread.
         self._poses = dict(poses)
         self._grips: dict[str, tuple[str, Pose]] = {}  # For each arm, its part and where that is in the tool's axes.

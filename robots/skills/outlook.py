@@ -59,6 +59,11 @@ class Outlook:
         flow, feeders = Flow(), [place for place in layout.places.values() if place.supplies]
         self._queues = {place.name: self._queue(place, flow) for place in feeders}
         self.memory.tell(*(due(name, queue[0].name) for name, queue in self._queues.items() if queue))
+        # The parts of one feeder, which the checker may take for each other.
+        self.alike = [
+            [*(fact.args[0] for fact in self.memory.facts(on) if fact.args[1] == name), *(each.name for each in queue)]
+            for name, queue in self._queues.items()
+        ]
         following = {place.present for place in feeders}
         inputs = [name for name, each in layout.signals.items() if name in read and not each.output]
         self.memory.tell(*(fickle(name) for name in inputs if name not in following))
@@ -84,10 +89,9 @@ class Outlook:
     def _move_parts(self, memory: Memory) -> None:
         for name, support in [fact.args for fact in memory.facts(on)]:
             place = self._layout.places.get(support)
-            present = place and memory.holds(facts.part(name))
-            if place and place.bin and present and name in self._scene.parts:
+            if place and place.bin and name in self._scene.parts and memory.holds(facts.part(name)):
                 memory.retract(*facts.about(self._scene.parts[name]), at(name, ...))
-            elif place and place.supplies and not present:
+            elif place and place.supplies and not memory.holds(facts.part(name)):
                 self._arrived(memory, place, name)
         facts.show_presence(memory, self._layout)
 

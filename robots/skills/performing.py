@@ -10,6 +10,7 @@ from fpl.errors import FplError
 from robots.arm import Arm
 from robots.kinematics.model import Refusal
 from robots.layout import AT_PLACE
+from robots.parts.blocks import block
 from robots.parts.tracking import Believed
 from robots.pose import Pose
 from robots.skills import routes
@@ -52,7 +53,7 @@ class Performance:
             self.cell.kept.done(self.arm.name)
 
     async def _perform(self, plan: Callable[[Route], Route], names: list[str]) -> None:
-        swung = False
+        swung, came_from = False, self.arm.pose
         for _ in range(_MOST_DETOURS):
             route = await self._work_out(plan, names)
             steps = route.steps
@@ -74,16 +75,34 @@ class Performance:
             if rest := steps[first:]:
                 async with self._frozen(rest[0]):
                     await self._follow(rest)
-                    await self._see_it_stay(rest[0], route)
+                    if isinstance(rest[0], Release) and (name := rest[0].part):
+                        await self._see_it_stay(name, route)
+                        await self._show_the_camera(name, came_from)
             return
         raise FplError(f"the way changed {_MOST_DETOURS} times while {self.arm.name} was on it.")
 
-    async def _see_it_stay(self, step: Step, route: Route) -> None:
+    async def _see_it_stay(self, name: str, route: Route) -> None:
         """A part that was knocked as the hand left may be toppling, and still touch its support for now."""
-        if isinstance(step, Release) and step.part and step.part in route.situation.parts:
-            self._aims = {step.part: route.situation.parts[step.part]}
-            if step.part in self.cell.situation().parts and self._shifted(AT_PLACE, math.inf):
-                await self._settle([step.part])
+        self._aims = {name: route.situation.parts[name]}
+        if name in self.cell.situation().parts and self._shifted(AT_PLACE, math.inf):
+            await self._settle([name])
+        self._aims = {}
+
+    async def _show_the_camera(self, name: str, came_from: Pose) -> None:
+        """The hand hides what it has set down, so it draws back, and waits for a picture that would miss the part."""
+        cell, camera, situation = self.cell, self.cell.layout.camera, self.cell.situation()
+        if camera is None or camera.device is None or name not in situation.parts:
+            return
+        sightings, outline = cell.inventory.sightings, block(cell.scene.parts[name], situation.parts[name])
+        ways = routes.back_toward(
+            routes.begin(cell.scene, situation, cell.memory, self.arm.name, self.speed), came_from
+        )
+        route = next((each for each in ways if not sightings.hidden(outline, each.situation)), None)
+        with contextlib.suppress(Refusal):  # Another arm has come in the way.
+            await self._follow(route.steps if route else ())
+        due = cell.clock.time + camera.forget_time
+        while sightings.latest < due:
+            await asyncio.sleep(_GLANCE)
 
     async def _work_out(self, plan: Callable[[Route], Route], aims: list[str]) -> Route:
         cell = self.cell
@@ -129,7 +148,7 @@ class Performance:
                 await self.arm.grip(step.force)
                 self._carried = self._held()
                 if step.part is not None and self._carried != step.part:
-                    self.cell.inventory.closed_on_nothing(step.part)
+                    self.cell.inventory.sightings.refute(step.part)
                     found = f"{self._carried}, not" if self._carried else "nothing, instead of"
                     raise FplError(f"the gripper closed on {found} {step.part}.")
             else:

@@ -113,6 +113,14 @@ def move_to(route: Route, target: Any, linear: bool = False) -> Route:
             return route.move(pose, "target", linear=False)
 
 
+def back_toward(route: Route, pose: Pose) -> Iterator[Route]:
+    """Ever longer routes, from none at all: level and straight, and no further than to above the pose."""
+    tool = route.tool
+    for share in (0.0, 0.25, 0.5, 0.75, 1.0):
+        with contextlib.suppress(Refusal):
+            yield route.move(tool.offset(share * (pose.x - tool.x), share * (pose.y - tool.y)), "retreat")
+
+
 def grip(route: Route, force: float | None = None) -> Route:
     """Closes the fingers where they are."""
     with _doing("grip"):

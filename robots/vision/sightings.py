@@ -62,6 +62,7 @@ def in_view(camera: CameraSpec, x: float, y: float, margin: float = 0.0) -> bool
 class Sightings:
     def __init__(self, scene: Scene) -> None:
         self._scene = scene
+        self.latest = -math.inf  # When the last picture came.
         self._tracks: dict[str, _Track] = {}
         self._carried: deque[tuple[float, Part]] = deque()
 
@@ -71,6 +72,7 @@ class Sightings:
 
     def judge(self, detections: list[Detection], situation: Situation, now: float) -> Verdict:
         parts = {name: evolve(self._scene.parts[name], pose=pose) for name, pose in situation.parts.items()}
+        self.latest = now
         self._follow(parts, situation, now)
         resting = {name: part for name, part in parts.items() if name not in situation.held.values()}
         left = dict(enumerate(detections))
@@ -146,10 +148,10 @@ class Sightings:
         }
         for name, part in parts.items():
             track = self._tracks[name]
-            if name in vouched or (not track.refuted and self._hidden(block(part), situation)):
+            if name in vouched or (not track.refuted and self.hidden(block(part), situation)):
                 self._tracks[name] = _Track(now, now, track.seen, track.met)
 
-    def _hidden(self, part: Block, situation: Situation) -> bool:
+    def hidden(self, part: Block, situation: Situation) -> bool:
         """Out of the picture, under something, or with an arm anywhere near its line of sight."""
         camera, radius, z = self._camera, part.span + _MARGIN, part.top + TOUCHING / 2
         if not in_view(camera, part.x, part.y, part.span):

@@ -12,7 +12,7 @@ from tests.cli.running import fpl
 
 EYE = '[devices.eye]\n[camera]\ndevice = "eye"\n'
 BIG = "[kinds.big]\nsize_mm = [50, 50, 50]\n"
-HERE = Pose(0.4, 0, 0)
+HERE, ON_SITE = Pose(0.4, 0, 0), Pose(0.45, 0.1, 0.02)
 
 
 def gripping(cell):
@@ -29,6 +29,19 @@ def test_a_part_that_is_snatched_from_the_hand_is_found_by_the_camera_and_keeps_
         assert run.run(timeout=30) == "done", run.reason
         assert cell.world.pose("a").distance(Pose(0.45, 0.1, 0.02)) < 0.01
         assert cell.memory.facts(part) == [part("a")]
+
+
+@pytest.mark.parametrize("eye", ["", "xyz_mm = [1100, 0, 700]\n"], ids=["overhead", "aslant"])
+@pytest.mark.parametrize("kinds, more", [("", ""), (CUBES, 'kind = "cube"')], ids=["one of a kind", "one of many"])
+@pytest.mark.parametrize("removed", [False, True])
+def test_a_run_is_not_done_if_its_part_is_taken_from_under_the_leaving_hand(eye, kinds, more, removed):
+    with cell_of(kinds, SITE, EYE, eye, cube("a", (400, -100), more=more)) as cell:
+        run = cell.start(put("a", "site"), devices={"eye": Detector(cell)})
+        tick_until(run, lambda: cell.world.pose("a").y > 0.09 and not cell.arms["arm"].closed)
+        tick_until(run, lambda: cell.arms["arm"].pose.z > 0.06)
+        cell.world.remove("a") if removed else cell.world.move("a", Pose(0.3, 0.25, 0.02))
+        assert run.run(timeout=30) == ("failed" if removed else "done"), run.reason
+        assert "no part named 'a'" in run.reason if removed else cell.world.pose("a").distance(ON_SITE) < 0.01
 
 
 def test_a_part_that_leaves_from_under_the_hand_is_forgotten():
