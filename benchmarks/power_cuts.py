@@ -19,7 +19,7 @@ from demos.palletise import main as demo
 from fpl import relation, variables
 from robots import Cell, cellfile, drivers
 from robots.drivers.protocol import Setup
-from robots.kept import GONE, HELD
+from robots.kept.keeper import GONE, HELD
 from robots.motion.scene import Scene
 from robots.parts.blocks import block, places_at, seat_of
 from robots.parts.plant import Plant

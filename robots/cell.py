@@ -20,7 +20,7 @@ from robots.arm import Arm
 from robots.drivers.lock import CellLock
 from robots.drivers.protocol import Setup
 from robots.drivers.pump import Pump
-from robots.kept import Kept, store_path
+from robots.kept.keeper import Keeper, database_path
 from robots.kept.memory import KeptMemory
 from robots.layout import ArmSpec, CameraSpec, Layout
 from robots.motion.scene import Scene
@@ -84,7 +84,7 @@ class Cell:
             self.signals = Signals(layout, self.arms, self.clock, self.memory, presence)
             self.signals.on_lost = self._hold_run
             opened.callback(self.signals.close)
-            self.kept = Kept(None if simulate else store_path(layout), self.memory, self.inventory, self.arms)
+            self.kept = Keeper(None if simulate else database_path(layout), self.memory, self.inventory, self.arms)
             opened.callback(self.kept.close)
             self.kept.recall()
             self.sense()

@@ -1,5 +1,7 @@
 """A balance that speaks MT-SICS, and a stand-in for it."""
 
+import re
+
 import serial
 
 
@@ -11,11 +13,10 @@ class Balance:
         """Waits for a stable weight."""
         self.port.reset_input_buffer()
         self.port.write(b"S\r\n")
-        match self.port.readline().split():
-            case [b"S", b"S", weight, b"g"]:
-                return float(weight)
-            case reply:
-                raise OSError(f"the balance gave no weight in grams: {b' '.join(reply)!r}")
+        reply = self.port.readline().strip()
+        if stable := re.fullmatch(rb"S +S +(-?\d+\.?\d*) +g", reply):
+            return float(stable[1])
+        raise OSError(f"the balance gave no weight in grams: {reply!r}")
 
     def close(self):
         self.port.close()

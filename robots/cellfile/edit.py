@@ -10,7 +10,7 @@ import tomlkit
 from tomlkit.items import Table
 
 from fpl.errors import FplError, Site, suggest
-from fpl.files import read_text, write_atomically
+from fpl.files import read_text, rewrite_text
 from robots.cellfile.reader import FORMAT, SIZE_LIMIT, parse
 from robots.cellfile.units import negligible
 from robots.layout import Layout
@@ -45,18 +45,18 @@ class CellFile:
         if values.get("tool_xyz_mm") and negligible(values["tool_xyz_mm"]):  # It is the scatter of the touches.
             values = {**values, "tool_xyz_mm": [0, 0, 0]}
 
-        def change(document: Any) -> None:
-            entries = document.setdefault(section, tomlkit.table(is_super_table=True))
-            key = next((key for key in entries if key.strip() == name.strip()), name.strip())
-            if key not in entries:
-                entries[key] = {field: _tidy(value) for field, value in values.items() if value is not None}
-                return
+        def change(document: Any) -> str | None:
+            key = next((key for key in document.get(section, {}) if key.strip() == name.strip()), None)
+            if key is None:
+                return _add(document, section, name.strip(), values)
+            entries = document[section]
             for field, value in values.items():
                 field = "color" if field == "colour" and "color" in entries[key] else field
                 if value is None:
                     entries[key].pop(field, None)
                 else:
                     entries[key][field] = _tidy(value)
+            return None
 
         return self._edit(change)
 
@@ -80,7 +80,8 @@ class CellFile:
             if isinstance(entry, Table) and entry.display_name:
                 entry.display_name = f"{section}.{tomlkit.key(new).as_string()}"
             else:
-                document[section][new] = document[section].pop(key)
+                document[section][new] = entry
+                del document[section][key]
             slots = section == "places" and "grid" in entry
             for other in (each for name in ("parts", "places", "fixtures") for each in document.get(name, {}).values()):
                 for field in _MENTIONS.get(section, []):
@@ -106,13 +107,15 @@ class CellFile:
         target.append(source.pop()[::-1])
         return layout
 
-    def _edit(self, change: Callable[[Any], None]) -> Layout:
+    def _edit(self, change: Callable[[Any], str | None]) -> Layout:
+        """`change` alters the document, and may give text to go at its end."""
         before = self._text()
         parse(before, self.path)
         document = tomlkit.parse(before)
-        change(document)
+        ending = change(document)
         after = ("" if "format" in document else f"format = {FORMAT}\n") + tomlkit.dumps(document)
         after = re.sub(rf"(?m)^.*\[{_GONE}\].*\n+", "", after)
+        after = f"{after.rstrip()}\n\n{ending}" if ending else after
         layout = self._save(after)
         self._done.append((before, after))
         self._undone.clear()
@@ -123,8 +126,7 @@ class CellFile:
 
     def _save(self, text: str) -> Layout:
         layout = parse(text, self.path)
-        windows = b"\r" in self.path.read_bytes()
-        write_atomically(self.path, text.replace("\n", "\r\n") if windows else text)
+        rewrite_text(self.path, text, SIZE_LIMIT)
         return layout
 
     def _key(self, document: Any, section: str, name: str) -> str:
@@ -132,6 +134,15 @@ class CellFile:
         if name not in keys:
             raise FplError(f"none of the {section} is named {name!r}.", Site(str(self.path)), suggest(name, keys))
         return keys[name]
+
+
+def _add(document: Any, section: str, name: str, values: Mapping[str, Any]) -> str | None:
+    """Among dotted keys, a header would take in all those that follow it. There the entry is given as text instead."""
+    entry = {field: _tidy(value) for field, value in values.items() if value is not None}
+    if any(key and key.key == section and key.is_dotted() for key, _ in document.body):
+        return tomlkit.dumps({section: {name: entry}})
+    document.setdefault(section, tomlkit.table(is_super_table=True))[name] = entry
+    return None
 
 
 def _hollow_out(entry: Any) -> bool:

@@ -1,11 +1,13 @@
 """Where a real arm has left its parts, and what it was about to do with one."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from attrs import evolve
 
-from robots.kept.store import Store
+from fpl.errors import FplError
+from robots.kept.database import Database
 from robots.layout import Part
 from robots.parts import belief
 from robots.parts.blocks import block, seat_of
@@ -28,9 +30,10 @@ class Whereabouts(NamedTuple):
 class Ledger:
     """Only what differs from the cell file is stored. `open` has the parts that a restart has left in doubt."""
 
-    def __init__(self, store: Store, inventory: Inventory, tracker: Believed) -> None:
-        self._store, self._inventory, self._tracker, self._scene = store, inventory, tracker, inventory.scene
+    def __init__(self, database: Database, inventory: Inventory, tracker: Believed) -> None:
+        self._database, self._inventory, self._tracker, self._scene = database, inventory, tracker, inventory.scene
         self.open: dict[str, tuple[Part, Whereabouts]] = {}
+        self.behind = False  # The last save failed.
         self._intents: dict[str, Whereabouts] = {}
         self._acting: set[str] = set()
         self._stored: dict[str, Whereabouts] = {}
@@ -66,26 +69,39 @@ class Ledger:
         self.open, self._intents, self._acting, self._stored, self._counts = {}, {}, set(), {}, [{}, {}]
 
     def intend(self, arm: str, name: str, rest: Pose) -> None:
-        """Until `done`, and for as long as it is held, the part may be in this gripper or at `rest`."""
+        """Until `done`, and for as long as it is held, the part may be in this gripper or at `rest`.
+
+        It raises if that cannot be stored, so that no skill moves a part which a restart would not ask about.
+        """
         situation = self._tracker.situation()
         grip = belief.tool_pose(self._scene, situation, arm).inverse() @ situation.parts[name]
         self._intents[name] = Whereabouts(rest, arm, grip)
         self._acting.add(name)
-        self.save()
+        self._save()
 
     def done(self, arm: str) -> None:
         self._acting -= {name for name, intent in self._intents.items() if intent.arm == arm}
-        self.save()
+        self.try_to_save()
 
-    def save(self) -> None:
+    def try_to_save(self) -> None:
+        """A full disk must not get in the way of sensing, stopping or moving by hand. The next save catches up."""
+        try:
+            self._save()
+        except FplError as error:
+            if not self.behind:
+                warnings.warn(f"{error} A restart would not know where the parts are now.", stacklevel=2)
+            self.behind = True
+
+    def _save(self) -> None:
         flow, now = self._inventory.flow, self._now()
         edits: dict[tuple[str, str], Any] = {("parts", name): None for name in self._stored.keys() - now.keys()}
         edits |= {("parts", name): self._record(name, at) for name, at in now.items() if self._stored.get(name) != at}
         if (counts := [dict(flow.brought), dict(flow.numbers)]) != self._counts:
             edits["flow", "counts"] = counts
         if edits:
-            self._store.write(edits)
+            self._database.write(edits)
             self._stored, self._counts = now, counts
+        self.behind = False
 
     def _now(self) -> dict[str, Whereabouts]:
         poses, grips = self._tracker.whereabouts()

@@ -11,7 +11,7 @@ from fpl.logic.rules import Relation
 from fpl.logic.store import Edits
 from fpl.logic.terms import Symbol
 from fpl.logic.values import outward
-from robots.kept.store import Store, text_of
+from robots.kept.database import Database, text_of
 
 _RELATIONS = "relations"
 
@@ -20,59 +20,59 @@ class KeptMemory(Memory):
     """It is an ordinary memory until `recall`, and so are its forks."""
 
     def __init__(self, facts: Iterable[Any] = ()) -> None:
-        self._store: Store | None = None
+        self._database: Database | None = None
         self._signatures: dict[str, list[Any]] = {}  # Of each stored relation: its module, name, parameters and key.
         super().__init__(facts)
 
-    def recall(self, store: Store, sections: Mapping[str, Mapping[str, Any]]) -> None:
-        """Tells what the store holds. A relation whose program has yet to be loaded finds its facts waiting."""
-        with store.blamed():
+    def recall(self, database: Database, sections: Mapping[str, Mapping[str, Any]]) -> None:
+        """Tells what the database holds. A relation whose program has yet to be loaded finds its facts waiting."""
+        with database.blamed():
             self._signatures = dict(sections.get(_RELATIONS, {}))
-            self._check(store)
+            self._check(database)
             for name, (module, qualname, parameters, key) in self._signatures.items():
                 relation = _defined(module, qualname) or Relation(
                     qualname, parameters, key=key, persistent=True, module="__main__" if module == _script() else module
                 )
                 self.tell(*(relation(*args) for args in sections.get(name, {}).values()))
-        self._store = store
+        self._database = database
         self._watchers += 1  # So that no tell takes the short cut past `_commit`.
 
     def check(self) -> None:
         """Refuses a stored relation that the program now defines otherwise."""
-        if self._store:
-            self._check(self._store)
+        if self._database:
+            self._check(self._database)
 
     def keeps(self, relation: Relation) -> bool:
-        """The store speaks for this relation, even if it has no facts left."""
+        """The database speaks for this relation, even if it has no facts left."""
         return _name(relation) in self._signatures
 
     def kept_facts(self) -> list[Any]:
         return self.facts(*kept) if (kept := self._kept_relations()) else []
 
     def forget(self) -> None:
-        """Retracts every kept fact, and leaves clearing the store to the caller."""
-        store, self._store = self._store, None
+        """Retracts every kept fact, and leaves clearing the database to the caller."""
+        database, self._database = self._database, None
         self.replace(self._kept_relations(), [])
-        self._store, self._signatures = store, {}
+        self._database, self._signatures = database, {}
 
     def _kept_relations(self) -> list[Relation]:
         return [layout.relation for layout in list(self.tables) if self.keeps(layout.relation)]
 
-    def _check(self, store: Store, *relations: Relation) -> None:
+    def _check(self, database: Database, *relations: Relation) -> None:
         defined = (_defined(module, qualname) for module, qualname, *_ in self._signatures.values())
         for relation in relations or filter(None, defined):
             was = self._signatures.get(_name(relation))
             if was is not None and (was != _signature(relation) or not relation.persistent):
                 message = f"{_words(was)} was kept, and the program now has {_words(_signature(relation))}"
                 message += "." if relation.persistent else ", which is not persistent."
-                raise store.refusal(message, "Change the relation back")
+                raise database.refusal(message, "Change the relation back")
 
     def _commit(self, edits: Edits) -> threading.Event | None:
-        if self._store and (kept := {slot: row for slot, row in edits.items() if slot[0].relation.persistent}):
-            self._write(self._store, kept)
+        if self._database and (kept := {slot: row for slot, row in edits.items() if slot[0].relation.persistent}):
+            self._write(self._database, kept)
         return super()._commit(edits)
 
-    def _write(self, store: Store, edits: Edits) -> None:
+    def _write(self, database: Database, edits: Edits) -> None:
         """What a freeze or a tick holds back is stored when it is told, and not again when it lands."""
         writes: dict[tuple[str, str], Any] = {}
         unstored = {}
@@ -80,7 +80,7 @@ class KeptMemory(Memory):
             old, name = self._held.get((layout, key), self.tables[layout].by_key.get(key)), _name(layout.relation)
             if old == new:
                 continue
-            self._check(store, layout.relation)
+            self._check(database, layout.relation)
             if name not in self._signatures:
                 writes[_RELATIONS, name] = unstored[name] = _signature(layout.relation)
             if old is not None:
@@ -89,7 +89,7 @@ class KeptMemory(Memory):
                 args = [*map(outward, new)]
                 writes[name, text_of(args)] = args
         if writes:
-            store.write(writes)
+            database.write(writes)
             self._signatures |= unstored
 
 

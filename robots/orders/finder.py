@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import contextlib
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import count
+from functools import cache
 from typing import Any, NamedTuple
 
 from fpl import Memory, variables
@@ -14,11 +14,13 @@ from fpl.logic.structure import key_of, show, subterms
 from fpl.logic.terms import Compound
 from robots.layout import SHAPES
 from robots.orders.concepts import Concept, across, atop
-from robots.orders.grammar import Phrase, with_article
+from robots.orders.grammar import Phrase, Recipe, with_article
 from robots.orders.words import Vocabulary
 from robots.skills import part, shape
 
-MOST_TRIES = 20_000
+MOST_TRIES = 200_000  # In one search. Each meaning of a noun counts, and each part of what it gives.
+_PART = 8  # What choosing a part counts for.
+DEEPEST = 20  # Nouns within nouns.
 _X = variables("Structure")
 
 
@@ -69,6 +71,12 @@ class Finder:
     def __init__(self, words: Vocabulary, memory: Memory, thing: Phrase, details: Sequence[Phrase]) -> None:
         self._words, self._memory, self._thing, self._details = words, memory, thing, details
         self._switches, self._colours = words.switches, words.colours
+        self._understood = cache(words.understood)
+        self._concepts, self._recipes = defaultdict[str, list[Concept]](list), defaultdict[str, list[Recipe]](list)
+        for concept in words.concepts:
+            self._concepts[concept.phrase.noun].append(concept)
+        for recipe in words.definitions:
+            self._recipes[recipe.subject.noun].append(recipe)
         self._shapes = {fact.args[0]: fact.args[1] for fact in memory.facts(shape)}
         self._usable: list[str] | None = None  # With none, parts are imagined as they are needed.
         self._roles: dict[str, Phrase] = {}
@@ -76,7 +84,7 @@ class Finder:
         self._in_use = Counter[str]()  # and those in the proof at hand.
         self._asked = {each.noun for each in details} - {"block"}
         self._asked |= self._switches.intersection(word for each in (thing, *details) for word in each.adjectives)
-        self._deepest, self._cut_short, self._tries = 0, False, count()
+        self._deepest, self._cut_short, self._tries = 0, False, 0
         self._each_once = self.gave_up = False
 
     def designs(self, usable: Iterable[str] | None) -> Iterator[Design]:
@@ -95,7 +103,7 @@ class Finder:
         self.gave_up = True
 
     def _structures(self) -> Iterator[Any]:
-        self._tries, self._roles, self._in_use = count(), {}, Counter()
+        self._tries, self._roles, self._in_use = 0, {}, Counter()
         for self._deepest in range(1, len(self._shapes) + 2):  # noqa: B020
             self._cut_short = False
             yield from self.examples(self._thing, _Scope(self))
@@ -140,14 +148,17 @@ class Finder:
     def examples(self, phrase: Phrase, outer: _Scope, called: Concept | None = None) -> Iterator[Any]:
         self._used.add(noun := phrase.noun)
         adjectives = self._adjectives(phrase, outer)
-        concepts = [each for each in dict.fromkeys([*self._words.concepts, called]) if each and each.meaning]
-        subjects = [*(each.phrase for each in concepts), *(each.subject for each in self._words.definitions)]
-        fitting = (each for each in subjects if each.noun == noun and set(each.adjectives) <= set(adjectives))
+        concepts = [each for each in dict.fromkeys([*self._concepts[noun], called]) if each and each.meaning]
+        subjects = [*(each.phrase for each in concepts), *(each.subject for each in self._recipes[noun])]
+        self._spend(1 + len(subjects))
+        fitting = (each for each in subjects if set(each.adjectives) <= set(adjectives))
         subject = max(fitting, key=lambda each: len(each.words), default=Phrase((noun,)))
         self._used.update(subject.adjectives)
         if outer.within.count(subject) >= self._deepest:
             self._cut_short = True
             return
+        if len(outer.within) >= DEEPEST:
+            raise FplError(f'"{self._thing}" has nouns within nouns more than {DEEPEST} deep.')
         inherited = tuple(word for word in adjectives if word not in subject.adjectives)
         scope = _Scope(self, inherited, (*outer.within, subject))
         role = Phrase((*(word for word in inherited if word not in self._switches), noun))
@@ -156,7 +167,7 @@ class Finder:
         if noun in ("block", *SHAPES) and not subject.adjectives:
             yield from self._parts(role)
         for structure in self._meanings(subject, scope, concepts):
-            names = parts_in(structure)
+            self._spend(len(names := parts_in(structure)))
             unchecked = (name for name in names if name not in self._roles)
             if len(set(names)) == len(names) and all(self._may_use(name, role) for name in unchecked):
                 yield structure
@@ -176,9 +187,9 @@ class Finder:
                 memory = self._memory.fork()
                 memory.context[_Scope] = scope
                 yield from (_checked(answer[_X], concept) for answer in memory.query(concept.meaning(_X)))
-        for each in self._words.definitions:
+        for each in self._recipes[subject.noun]:
             if each.subject == subject:
-                yield from self._piles([self._words.understood(layer) for layer in each.layers], each.spans, scope)
+                yield from self._piles([*map(self._understood, each.layers)], each.spans, scope)
 
     def _piles(self, layers: list[Phrase], spans: bool, scope: _Scope) -> Iterator[Any]:
         for upper in self.examples(layers[0], scope):
@@ -196,14 +207,18 @@ class Finder:
         for name in [f"part {len(roles)}"] if self._usable is None else self.fitting(role, self._usable):
             if not (first := name not in roles) and self._each_once:
                 continue
-            if next(self._tries) > MOST_TRIES:
-                raise _GivenUp
+            self._spend(_PART)
             roles.setdefault(name, role)
             try:
                 yield name
             finally:
                 if first:
                     del roles[name]
+
+    def _spend(self, tries: int) -> None:
+        self._tries += tries
+        if self._tries > MOST_TRIES:
+            raise _GivenUp
 
     def _role(self, name: str) -> Phrase:
         return self._roles.get(name) or Phrase((self._shapes.get(name, "block"),))

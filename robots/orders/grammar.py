@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -53,7 +54,7 @@ class Order(NamedTuple):
         return " ".join(map(str, filter(None, [self.verb, self.place, self.thing.listed(*self.details)]))).upper()
 
 
-class Definition(NamedTuple):
+class Recipe(NamedTuple):
     """A pile of things, from the top down. With `spans`, there are two of the last, and the one before lies on both."""
 
     subject: Phrase
@@ -89,20 +90,25 @@ Sentence: TypeAlias = Order | Synonym | Statement
 
 def parse(text: str) -> list[Sentence]:
     if len(text) > LONGEST:
-        raise FplError(f"An order may have at most {LONGEST} characters.")
-    text = re.sub(r"(?i)\b(?:on|onto|to)\s+(?:the\s+)?top\s+of(?=\s)", "on", text)
+        raise FplError(f"An order or a line may have at most {LONGEST} characters.")
+    text = re.sub(r"(?i)\b(?:on|onto|to)\s+(?:the\s+)?top\s+of(?=\s)", "on", composed(text))
     spoken = (re.findall(r'[^\s,"“”]+', each) for each in re.split(r"[.;!?]+(?=[\s\"”]|$)", text))
     if sentences := [_sentence(tuple(words)) for words in spoken if words]:
         return sentences
     raise FplError("The order is empty.", None, FORMS)
 
 
-def definition(statement: Statement) -> Definition:
+def composed(text: str) -> str:
+    """With each accented letter as one character, however it was typed, and without a pasted byte order mark."""
+    return unicodedata.normalize("NFC", text).replace("\ufeff", "")
+
+
+def definition(statement: Statement) -> Recipe:
     layers = _split(statement.rest, "on", "across")
     spans = len(layers) > 1 and _first(layers[-1]) in ("two", "2")
     if spans:
         layers[-1] = layers[-1][1:]
-    return Definition(statement.subject, tuple(phrase(each, str(statement)) for each in layers), spans)
+    return Recipe(statement.subject, tuple(phrase(each, str(statement)) for each in layers), spans)
 
 
 def phrase(words: Sequence[str], context: str) -> Phrase:

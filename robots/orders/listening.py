@@ -147,7 +147,8 @@ class Listener:
                 f'Say, for example: "{name} is red", "{name} is a prism", "{name} is on site" or "{name} is heavy".'
             )
             raise FplError(f'"{sentence}" is not a fact that can be noted.', None, remedy)
-        return self._keep(f"{plain(name)} is {'not ' * (not quality[1])}{word}")
+        subject = plain(name).replace(" ", "-")  # As one word, since the "a" of "a 1" would be taken for an article.
+        return self._keep(f"{subject} is {'not ' * (not quality[1])}{word}")
 
     def _put(self, name: str, support: str) -> str:
         """An open cell may have moved on from its file, so there it is the present that changes."""

@@ -6,13 +6,27 @@ import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import Path
+from typing import Any
 
 from fpl.errors import FplError, Site
-from fpl.files import MEGABYTE, read_text, write_atomically
+from fpl.files import MEGABYTE, read_text, rewrite_text
 from robots.orders.concepts import BUILT_IN, Concept
-from robots.orders.grammar import ARTICLES, FORMS, Definition, Phrase, Statement, Synonym, Words, definition, parse
+from robots.orders.grammar import (
+    ARTICLES,
+    FORMS,
+    Phrase,
+    Recipe,
+    Statement,
+    Synonym,
+    Words,
+    composed,
+    definition,
+    parse,
+)
 
 FORMAT = 1
+SIZE_LIMIT = MEGABYTE
+MOST_DEFINITIONS = 1000
 HEADER = (
     f"format = {FORMAT}\n# What fpl has been told, and what it has built. One sentence a line: edit or delete any.\n"
 )
@@ -45,29 +59,32 @@ class Vocabulary:
 
     def refresh(self, colours: dict[str, str]) -> None:
         """Takes in the colour of each part, and any edits to the file."""
-        if self.path:
-            self._text = read_text(self.path, MEGABYTE) if self.path.exists() else ""
-        self.definitions: list[Definition] = []
+        self._text = self._on_disk()
+        self.definitions: dict[Recipe, None] = {}
         self.synonyms = dict(_SYNONYMS)
         self.remembered: dict[str, str] = {}
         self._stated: dict[tuple[str, str], bool] = {}
         self._colours = {name: set(plain(colour).split()) for name, colour in colours.items()}
         for number, line in enumerate(self._text.split("\n"), 1):
             try:
-                self._read(line.strip())
+                self._read(" ".join(composed(line).split()))
             except FplError as error:
                 raise FplError(error.message, Site(str(self.path), number), error.remedy) from None
 
     def keep(self, line: str) -> None:
-        """Adds a line to the file, unless it would change nothing."""
+        """Adds a line to the file, unless it would change nothing. What cannot be saved is not known either."""
         before = self._knowledge()
         self._read(line)
-        if self._knowledge() != before:
-            if self.path and self.path.exists():
-                self._text = read_text(self.path, MEGABYTE)
-            self._text = f"{self._text.rstrip() or HEADER.rstrip()}\n{line}\n"
+        if self._knowledge() == before:
+            return
+        try:
+            text = f"{self._on_disk().rstrip() or HEADER.rstrip()}\n{line}\n"
             if self.path:
-                write_atomically(self.path, self._text)
+                rewrite_text(self.path, text, SIZE_LIMIT)
+        except FplError:
+            self.definitions, self.synonyms, self.remembered, self._stated = before
+            raise
+        self._text = text
 
     @property
     def subjects(self) -> list[Phrase]:
@@ -123,16 +140,21 @@ class Vocabulary:
                     return str(meaning)
         raise UnknownWord(word, known, example)
 
-    def _knowledge(self) -> tuple[object, ...]:
-        return [*self.definitions], {**self.synonyms}, {**self.remembered}, {**self._stated}
+    def _on_disk(self) -> str:
+        if self.path is None:
+            return self._text
+        return read_text(self.path, SIZE_LIMIT) if self.path.exists() else ""
+
+    def _knowledge(self) -> tuple[Any, Any, Any, Any]:
+        return {**self.definitions}, {**self.synonyms}, {**self.remembered}, {**self._stated}
 
     def _read(self, line: str) -> None:
         if not line or line.startswith("#"):
             return
-        if version := re.fullmatch(r"format\s*=\s*([0-9]{1,9})", line):
+        if version := re.fullmatch(r"format ?= ?([0-9]{1,9})(\.0)?", line):
             if int(version[1]) > FORMAT:
                 raise FplError(f"this is format {version[1]}, and this fpl reads up to {FORMAT}.", None, "Upgrade fpl.")
-        elif solution := re.fullmatch(r"(BUILD \(.*\)) = (.+)", line):
+        elif solution := re.fullmatch(r"(BUILD \([^=]*\)) ?= ?(.+)", line):
             self.remembered[solution[1]] = solution[2]
         else:
             for sentence in parse(line):
@@ -143,7 +165,9 @@ class Vocabulary:
                 elif quality := quality_in(sentence.rest):
                     self._stated[plain(str(sentence.subject)), quality[0]] = quality[1]
                 elif (meaning := definition(sentence)) not in self.definitions:
-                    self.definitions.append(meaning)
+                    if len(self.definitions) == MOST_DEFINITIONS:
+                        raise FplError(f"there may be at most {MOST_DEFINITIONS} definitions.")
+                    self.definitions[meaning] = None
 
 
 def quality_in(words: Words) -> tuple[str, bool] | None:
@@ -158,4 +182,4 @@ def quality_in(words: Words) -> tuple[str, bool] | None:
 
 def plain(name: str) -> str:
     """A name as it may be spoken: `Place_A` and `place-a` are both "place a"."""
-    return " ".join(re.split(r"[\s_-]+", name.casefold())).strip()
+    return " ".join(re.split(r"[\s_-]+", composed(name).casefold())).strip()

@@ -1,6 +1,7 @@
 """Changing a cell file, as the pendant does."""
 
 import re
+import tomllib
 
 import pytest
 
@@ -69,14 +70,66 @@ def test_what_was_typed_meanwhile_is_not_lost(file):
     assert "# typed" in file.path.read_text("utf-8")
 
 
-def test_an_interrupted_save_leaves_the_file_whole(file, monkeypatch):
-    def full(_):
-        raise OSError(28, "No space left on device")
+@pytest.mark.parametrize("end", ["\n", "\r\n"])
+@pytest.mark.parametrize(
+    ("mark", "encoding"),
+    [*((mark, each) for mark in ("", "\ufeff") for each in ("utf-8", "utf-16-le", "utf-16-be")), ("", "cp1252")],
+)
+def test_an_edit_keeps_the_encoding_the_mark_and_the_line_ends(file, mark, encoding, end):
+    def saved(text):
+        return (mark + text.replace("\n", end)).encode(encoding)
 
-    monkeypatch.setattr("os.fsync", full)
-    with pytest.raises(FplError, match="No space left"):
+    text = EXAMPLE + "# Größe: 40 €" + " č" * (encoding != "cp1252") + "\n"  # In UTF-16, č holds the byte of a return.
+    file.path.write_bytes(saved(text))
+    file.rename("places", "site", "côté")
+    assert file.path.read_bytes() == saved(text.replace("places.site", 'places."côté"'))
+    file.undo()
+    assert file.path.read_bytes() == saved(text)
+
+
+def test_a_name_that_windows_1252_lacks_is_saved_whole(file):
+    file.path.write_bytes(f"{EXAMPLE}# Größe\n".encode("cp1252"))
+    file.rename("places", "site", "левый")
+    assert list(read(file.path).places) == ["левый"] and "# Größe" in file.path.read_text("utf-8-sig")
+
+
+def test_no_edit_makes_a_file_too_large_to_open(file):
+    file.path.write_bytes(whole := EXAMPLE.encode().ljust(249_990, b"#") + b"\n")
+    with pytest.raises(FplError, match="would grow past the limit"):
         file.set("places", "p", {"xyz_mm": [300, 0, 0]})
-    assert [(path.name, path.read_text("utf-8")) for path in file.path.parent.iterdir()] == [("cell.toml", EXAMPLE)]
+    assert file.path.read_bytes() == whole
+
+
+P, Q, K = "xyz_mm = [300, 0, 0]", "xyz_mm = [9, 9, 0]", "size_mm = [9, 9, 9]"
+STYLES = {
+    "scattered": f"[places.p] # 1\n{P} # 2\n# 3\n[kinds.k]\n{K}\n[places.q]\n{Q}",
+    "inline": f"[places] # 1\np = {{{P}}} # 2\n# 3\nq = {{{Q}}}\n[kinds.k]\n{K}",
+    "dotted": f"# 1\nplaces.p.{P} # 2\n# 3\nkinds.k.{K}\nplaces.q.{Q}",
+    "dotted once": f"# 1\nplaces.p.{P} # 2\n# 3\nkinds.k.{K}",
+    "dotted inline": f"# 1\nplaces.p = {{{P}}} # 2\n# 3\nplaces.q = {{{Q}}}\nkinds.k = {{{K}}}",
+    "dotted within": f"[places] # 1\np.{P} # 2\n# 3\nq.{Q}\n[kinds]\nk.{K}",
+    "one line": f"# 1\nplaces = {{p = {{{P}}}, q = {{{Q}}}}} # 2\n# 3\nkinds.k = {{{K}}}",
+}
+
+
+@pytest.mark.parametrize("style", STYLES)
+@pytest.mark.parametrize("edit", ["add", "change", "rename", "delete"])
+def test_an_edit_changes_nothing_else_however_the_file_is_laid_out(file, style, edit):
+    file.path.write_text(STYLES[style], "utf-8")
+    wanted = {"format": 1, **tomllib.loads(STYLES[style])}
+    places, keys = wanted["places"], {"xyz_mm": [310, 0, 0], "approach_mm": 50}
+    if edit in ("add", "change"):
+        file.set("places", name := "r" if edit == "add" else "p", keys)
+        places[name] = keys
+    elif edit == "rename":
+        file.rename("places", "p", "r")
+        places["r"] = places.pop("p")
+    else:
+        file.delete("places", "p")
+        del places["p"]
+    text = file.path.read_text("utf-8")
+    assert {"places": {}, **tomllib.loads(text)} == wanted
+    assert set(comments(text)) >= ({"# 3"} if edit == "delete" else {"# 1", "# 2", "# 3"})
 
 
 def test_a_file_of_dotted_keys_and_inline_tables_can_be_edited(file):

@@ -123,6 +123,25 @@ def test_a_damaged_store_is_reported_or_wholly_sound_and_always_untouched(path):
     assert refused > 10
 
 
+def test_the_store_never_grows_too_large_to_open(path, monkeypatch):
+    monkeypatch.setattr("robots.kept.database.SIZE_LIMIT", 100_000)
+    with opened(path) as cell:
+        cell.memory.tell(weight("a", "x" * 20_000))
+        with pytest.raises(FplError, match=r"would pass the limit of 0\.1 MB"):
+            cell.memory.tell(weight("b", "x" * 50_000))
+    assert kept(path) == [("a", "x" * 20_000)]
+    monkeypatch.setattr("robots.kept.database.SIZE_LIMIT", 10_000)
+    with pytest.raises(FplError, match=r"take more than 0\.01 MB"):
+        kept(path)
+
+
+def test_a_cell_with_accents_and_spaces_in_its_path_keeps_its_facts(tmp_path):
+    (path := tmp_path / "ma cellule #2 é%20.toml").write_text(ARM, "utf-8")
+    with opened(path) as cell:
+        cell.memory.tell(weight("größe 1", 1))
+    assert kept(path) == [("größe 1", 1)]
+
+
 def test_a_newer_store_is_refused(path):
     with opened(path) as cell:
         cell.memory.tell(weight("a", 1))

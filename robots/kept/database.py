@@ -15,7 +15,7 @@ from fpl.files import MEGABYTE
 from fpl.logic import codec
 
 FORMAT = 1
-SIZE_LIMIT = 1024 * MEGABYTE
+SIZE_LIMIT = 25 * MEGABYTE
 _APPLICATION = int.from_bytes(b"fplK")
 _SCHEMA = f"""
 PRAGMA application_id = {_APPLICATION};
@@ -31,13 +31,13 @@ def text_of(value: Any) -> str:
     return json.dumps(codec.encode(value, strict=True), separators=(",", ":"))
 
 
-class Store:
+class Database:
     """The file is made by the first write, so a cell that keeps nothing leaves none."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self._lock = threading.Lock()
-        self._database: sqlite3.Connection | None = None
+        self._connection: sqlite3.Connection | None = None
 
     def read(self) -> dict[str, dict[str, Any]]:
         """Every section's values, in the order written. A file that is not wholly sound is refused."""
@@ -45,10 +45,10 @@ class Store:
         if not self.path.exists():
             return sections
         with self._lock, self.blamed():
-            database = self._connection()
-            if database.execute("PRAGMA integrity_check").fetchall() != [("ok",)]:
+            connection = self._connected()
+            if connection.execute("PRAGMA integrity_check").fetchall() != [("ok",)]:
                 raise ValueError("it fails SQLite's integrity check")
-            for section, key, value, crc in database.execute(
+            for section, key, value, crc in connection.execute(
                 "SELECT section, key, value, crc FROM kept ORDER BY rowid"
             ):
                 if _crc(section, key, value) != crc:
@@ -58,24 +58,24 @@ class Store:
 
     def write(self, edits: Edits) -> None:
         rows = [(*slot, None if value is None else text_of(value)) for slot, value in edits.items()]
-        with self._writing() as database:
+        with self._writing() as connection:
             for section, key, text in rows:
-                database.execute("DELETE FROM kept WHERE section = ? AND key = ?", (section, key))
+                connection.execute("DELETE FROM kept WHERE section = ? AND key = ?", (section, key))
                 if text is not None:
-                    database.execute(
+                    connection.execute(
                         "INSERT INTO kept VALUES (?, ?, ?, ?)", (section, key, text, _crc(section, key, text))
                     )
 
     def clear(self) -> None:
         if self.path.exists():
-            with self._writing() as database:
-                database.execute("DELETE FROM kept")
+            with self._writing() as connection:
+                connection.execute("DELETE FROM kept")
 
     def close(self) -> None:
         with self._lock:
-            if self._database:
-                self._database.close()
-            self._database = None
+            if self._connection:
+                self._connection.close()
+            self._connection = None
 
     def refusal(self, message: str, remedy: str = "Restore a copy of it") -> FplError:
         remedy = f"It has been left untouched. {remedy}, or move it away to start afresh."
@@ -95,44 +95,57 @@ class Store:
     def _writing(self) -> Iterator[sqlite3.Connection]:
         try:
             with self._lock:
-                if self._database is None and not self.path.exists():
+                if self._connection is None and not self.path.exists():
                     self._create()
-                with self._connection() as database:
-                    yield database
+                with self._connected() as connection:
+                    yield connection
         except (sqlite3.Error, OSError, ValueError) as error:
-            raise FplError(f"cannot keep facts: {error}.", Site(str(self.path))) from None
+            raise FplError(f"cannot keep facts: {self._cause(error)}.", Site(str(self.path))) from None
+
+    def _cause(self, error: Exception) -> str:
+        """SQLite has one message for a full disk and for a file at its limit."""
+        if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_FULL:
+            return f"the disk is full, or they would pass the limit of {SIZE_LIMIT / MEGABYTE:g} MB"
+        return str(error)
 
     def _create(self) -> None:
         """Under another name first, so that a power cut cannot leave a file that looks damaged."""
         draft = self.path.with_name(f"{self.path.name}.new")
         draft.unlink(missing_ok=True)
-        with contextlib.closing(sqlite3.connect(draft)) as database:
-            database.executescript(f"PRAGMA journal_mode = OFF; {_SCHEMA}")
-        os.replace(draft, self.path)
+        try:
+            with contextlib.closing(sqlite3.connect(draft)) as connection:
+                connection.executescript(f"PRAGMA journal_mode = OFF; {_SCHEMA}")
+            os.replace(draft, self.path)
+        finally:
+            draft.unlink(missing_ok=True)
 
-    def _connection(self) -> sqlite3.Connection:
-        if self._database is None:
+    def _connected(self) -> sqlite3.Connection:
+        if self._connection is None:
             if self.path.stat().st_size > SIZE_LIMIT:
-                raise self.refusal(f"the kept facts take more than {SIZE_LIMIT // MEGABYTE} MB.")
+                raise self.refusal(f"the kept facts take more than {SIZE_LIMIT / MEGABYTE:g} MB.")
             with contextlib.ExitStack() as opening:
-                database = opening.enter_context(
+                connection = opening.enter_context(
                     contextlib.closing(sqlite3.connect(self.path, check_same_thread=False))
                 )
-                self._check_format(database)
-                database.executescript("PRAGMA trusted_schema = OFF; PRAGMA synchronous = EXTRA; PRAGMA fullfsync = ON")
+                self._check_format(connection)
+                connection.executescript(
+                    "PRAGMA trusted_schema = OFF; PRAGMA synchronous = EXTRA; PRAGMA fullfsync = ON"
+                )
+                (page,) = connection.execute("PRAGMA page_size").fetchone()
+                connection.execute(f"PRAGMA max_page_count = {SIZE_LIMIT // page}")
                 opening.pop_all()
-            self._database = database
-        return self._database
+            self._connection = connection
+        return self._connection
 
-    def _check_format(self, database: sqlite3.Connection) -> None:
+    def _check_format(self, connection: sqlite3.Connection) -> None:
         application, version = (
-            database.execute(f"PRAGMA {each}").fetchone()[0] for each in ("application_id", "user_version")
+            connection.execute(f"PRAGMA {each}").fetchone()[0] for each in ("application_id", "user_version")
         )
         if application != _APPLICATION:
             raise ValueError("the file is not one of fpl's")
         if version != FORMAT:
             raise self.refusal(f"the kept facts have format {version}, and this fpl reads {FORMAT}.", "Upgrade fpl")
-        if database.execute("SELECT type FROM sqlite_master WHERE name = 'kept'").fetchall() != [("table",)]:
+        if connection.execute("SELECT type FROM sqlite_master WHERE name = 'kept'").fetchall() != [("table",)]:
             raise ValueError("its table is missing")
 
 

@@ -1,0 +1,162 @@
+"""`cell.kept`: what was found when the cell was opened, and the questions that a restart leaves for the operator."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from fpl.errors import FplError, suggest
+from robots.arm import Arm
+from robots.kept.database import Database
+from robots.kept.ledger import Ledger, Whereabouts
+from robots.kept.memory import KeptMemory
+from robots.layout import TABLE, Layout, Part, Place
+from robots.parts import belief
+from robots.parts.blocks import block, places_at
+from robots.parts.inventory import Inventory
+from robots.parts.tracking import Believed
+from robots.pose import Pose, millimetres
+
+HELD, GONE = "in the gripper", "gone"
+_SNUG = 0.003  # Fingers whose gap is this near to a part's width may be round it.
+
+
+class Doubt(NamedTuple):
+    part: str
+    text: str
+    choices: tuple[str, ...]
+
+
+def database_path(layout: Layout) -> Path | None:
+    """A simulated or emulated cell has a file of its own, which hardware never reads."""
+    arms = layout.arms.values()
+    kind = "emulated" if any(spec.driver != "sim" for spec in arms) else "simulated"
+    kind = "kept" if all(spec.real for spec in arms) else kind
+    return layout.path and layout.path.absolute().with_suffix(f".{kind}.sqlite")
+
+
+class Keeper:
+    """`summary` says what was found when the cell was opened. It is empty if nothing was."""
+
+    def __init__(self, path: Path | None, memory: KeptMemory, inventory: Inventory, arms: Mapping[str, Arm]) -> None:
+        self.path, self.summary = path, ""
+        self._memory, self._inventory, self._arms = memory, inventory, arms
+        self._database = Database(path) if path else None
+        self._ledger: Ledger | None = None
+
+    def recall(self) -> None:
+        database, inventory = self._database, self._inventory
+        if database is None:
+            return
+        sections = database.read()
+        self._memory.recall(database, sections)
+        specs = inventory.scene.layout.arms.values()
+        if isinstance(inventory.tracker, Believed) and any(spec.driver != "sim" for spec in specs):
+            self._ledger = ledger = Ledger(database, inventory, inventory.tracker)
+            with database.blamed():
+                ledger.recall(sections)
+            inventory.on_change = ledger.try_to_save
+        self.summary = self._summarise()
+
+    @property
+    def doubts(self) -> list[Doubt]:
+        """A question for each part whose place is not known."""
+        return [self._doubt(*each) for each in (self._ledger.open.values() if self._ledger is not None else ())]
+
+    def answer(self, part: str, choice: str) -> None:
+        """Settles a doubt, with one of its choices."""
+        doubts = {each.part: each for each in self.doubts}
+        if part not in doubts:
+            raise FplError(f"there is no doubt about {part!r}.", remedy=suggest(part, doubts))
+        if choice not in doubts[part].choices:
+            raise FplError(f"{choice!r} is not one of: {', '.join(doubts[part].choices)}.")
+        assert self._ledger is not None
+        if choice == HELD and self._busy(self._ledger.open[part][1]):
+            raise FplError("another part is in that gripper.")
+        thing, where = self._ledger.open.pop(part)
+        self._inventory.doubtful.discard(part)
+        if choice == HELD:
+            assert where.arm and where.grip
+            self._inventory.put_in_hand(thing, where.arm, where.grip)
+        elif choice == GONE and where.rest:
+            self._inventory.remove(part)
+        self._inventory.sense()
+        self._ledger.try_to_save()
+
+    def skip_doubts(self) -> None:
+        """With nobody to ask, the fingers say whether a part is held. Any other is left where it may be, untouched."""
+        if self._ledger is None:
+            return
+        for name, (part, where) in list(self._ledger.open.items()):
+            place = self._place(part, where)
+            if self._seems_held(part, where):
+                self.answer(name, HELD)
+            elif where.rest is None or (place and place.bin):
+                self.answer(name, GONE)
+            elif place and place.supplies:  # A feeder has a part either way, or its input says not.
+                self.answer(name, f"on {place.name}")
+            else:
+                self._ledger.open[name] = part, Whereabouts(where.rest, doubtful=True)
+        self._ledger.try_to_save()
+
+    def afresh(self) -> None:
+        """Forgets everything that was kept. The parts are taken to be where the cell file says."""
+        if self._database is None:
+            return
+        self._database.clear()
+        self._memory.forget()
+        self.summary = ""
+        if self._ledger is not None:
+            self._ledger.forget()
+            self._inventory.reset()
+
+    def unkept(self, facts: Iterable[Any]) -> list[Any]:
+        """Of a program's starting facts, those that would not overwrite what was kept."""
+        self._memory.check()
+        return [fact for fact in facts if not self._memory.keeps(fact.symbol)]
+
+    def intend(self, arm: str, part: str, rest: Pose) -> None:
+        if self._ledger is not None:
+            self._ledger.intend(arm, part, rest)
+
+    def done(self, arm: str) -> None:
+        """An arm in fault cannot say how its grip or release ended, so the intent stands."""
+        if self._ledger is not None and self._arms[arm].status.mode == "ready":
+            self._ledger.done(arm)
+
+    def close(self) -> None:
+        if self._ledger is not None and self._ledger.behind:
+            self._ledger.try_to_save()
+        if self._database:
+            self._database.close()
+
+    def _summarise(self) -> str:
+        counts = Counter(fact.symbol.name for fact in self._memory.kept_facts())
+        found = [f"{count} {'fact' if count == 1 else 'facts'} of {name}" for name, count in counts.items()]
+        if self._ledger:
+            found.append("where one part is" if len(self._ledger) == 1 else f"where {len(self._ledger)} parts are")
+        return f"Kept from the last run: {'; '.join(found)}." if found else ""
+
+    def _place(self, part: Part, where: Whereabouts) -> Place | None:
+        layout = self._inventory.scene.layout
+        names = places_at(block(part, where.rest), layout) if where.rest else []
+        return layout.places[names[0]] if names else None
+
+    def _doubt(self, part: Part, where: Whereabouts) -> Doubt:
+        choices = [HELD] if where.arm in self._arms else []
+        if where.rest:
+            place = self._place(part, where)
+            bare = f"over the {TABLE} at {millimetres(where.rest.xyz[:2])}"
+            choices.append(f"{'in' if place.bin else 'on'} {place.name}" if place else bare)
+        text = f"Where is {part.name}? If it has fallen anywhere else, take it out of the cell and answer {GONE!r}."
+        return Doubt(part.name, text, (*choices, GONE))
+
+    def _busy(self, where: Whereabouts) -> bool:
+        return where.arm in self._inventory.tracker.situation().held
+
+    def _seems_held(self, part: Part, where: Whereabouts) -> bool:
+        if where.arm is None or where.arm not in self._arms or where.grip is None or self._busy(where):
+            return False
+        arm = self._arms[where.arm]
+        status, width = arm.status, belief.width(part, arm.pose @ where.grip, arm.pose)
+        return abs(status.opening - width) < _SNUG or (status.holding is not False and status.opening < width)
