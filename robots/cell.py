@@ -120,6 +120,10 @@ class Cell:
         """Takes a part out of the cell, with every fact that the skills keep about it."""
         self.inventory.remove(part)
 
+    def refill(self, feeder: str, count: int | None = None) -> None:
+        """Says that a feeder now has this many parts, counting one that is ready. By default that is its `stock`."""
+        self.inventory.refill(feeder, count)
+
     def see(self, detections: Iterable[Any]) -> None:
         """Takes all that one picture shows, each a (pose, kind, colour). It is safe from any thread."""
         found = detections_in(detections)
@@ -241,7 +245,7 @@ class Cell:
 
     def _flow(self, now: float) -> None:
         if Flow.needed(self.layout):
-            self.inventory.step(now, dict(self.signals))
+            self.inventory.step(now, dict(self.signals), self.signals.forced)
 
     def _hold_run(self, reason: str) -> None:
         if self._run is not None and self._run.status != "paused":

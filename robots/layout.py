@@ -114,7 +114,9 @@ class SignalSpec:
     device: str | None = None
     channel: int | str | None = None
     invert: bool = False
-    start: bool = False  # A simulated input's value.
+    start: bool = False  # A simulated input's value,
+    follows: str | None = None  # which is the opposite while this output is on,
+    after: float = 0.0  # and has been for this long.
     max_age: float = 0.5
     controller_io: int | str | None = None  # Its number or name in an exported program.
     where: Site | None = field(default=None, eq=False)

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,8 @@ _MENTIONS = {
 }
 _GONE = "\0"  # The header of a hollow table. No file that was read can hold this character.
 
+_Retouch = Callable[[str], str]
+
 
 class CellFile:
     """Each change starts from the file as it is on disk, so that it loses nothing typed there meanwhile."""
@@ -45,7 +48,7 @@ class CellFile:
         if values.get("tool_xyz_mm") and negligible(values["tool_xyz_mm"]):  # It is the scatter of the touches.
             values = {**values, "tool_xyz_mm": [0, 0, 0]}
 
-        def change(document: Any) -> str | None:
+        def change(document: Any) -> _Retouch | None:
             key = next((key for key in document.get(section, {}) if key.strip() == name.strip()), None)
             if key is None:
                 return _add(document, section, name.strip(), values)
@@ -72,22 +75,24 @@ class CellFile:
         """Renames an entry where it stands, and every mention of it."""
         new = new.strip()
 
-        def change(document: Any) -> None:
-            key = self._key(document, section, old)
+        def change(document: Any) -> _Retouch | None:
+            key, retouch = self._key(document, section, old), None
             if new != key and new in document[section]:
                 raise FplError(f"the name {new!r} is taken.", Site(str(self.path)))
             entry = document[section][key]
             if isinstance(entry, Table) and entry.display_name:
                 entry.display_name = f"{section}.{tomlkit.key(new).as_string()}"
+            elif _dotted(document, section):
+                retouch = partial(_rename_dotted, section, key, new)
             else:
-                document[section][new] = entry
-                del document[section][key]
+                document[section][new] = document[section].pop(key)
             slots = section == "places" and "grid" in entry
             for other in (each for name in ("parts", "places", "fixtures") for each in document.get(name, {}).values()):
                 for field in _MENTIONS.get(section, []):
                     mention = other.get(field, "").strip()
                     if (mention.rpartition("-")[0] if slots else mention) == old:
                         other[field] = new + mention.removeprefix(old)
+            return retouch
 
         return self._edit(change)
 
@@ -107,15 +112,15 @@ class CellFile:
         target.append(source.pop()[::-1])
         return layout
 
-    def _edit(self, change: Callable[[Any], str | None]) -> Layout:
-        """`change` alters the document, and may give text to go at its end."""
+    def _edit(self, change: Callable[[Any], _Retouch | None]) -> Layout:
+        """`change` alters the document, and may give what remains to be done to its text."""
         before = self._text()
         parse(before, self.path)
         document = tomlkit.parse(before)
-        ending = change(document)
+        retouch = change(document)
         after = ("" if "format" in document else f"format = {FORMAT}\n") + tomlkit.dumps(document)
         after = re.sub(rf"(?m)^.*\[{_GONE}\].*\n+", "", after)
-        after = f"{after.rstrip()}\n\n{ending}" if ending else after
+        after = retouch(after) if retouch else after
         layout = self._save(after)
         self._done.append((before, after))
         self._undone.clear()
@@ -136,13 +141,23 @@ class CellFile:
         return keys[name]
 
 
-def _add(document: Any, section: str, name: str, values: Mapping[str, Any]) -> str | None:
-    """Among dotted keys, a header would take in all those that follow it. There the entry is given as text instead."""
+def _add(document: Any, section: str, name: str, values: Mapping[str, Any]) -> _Retouch | None:
     entry = {field: _tidy(value) for field, value in values.items() if value is not None}
-    if any(key and key.key == section and key.is_dotted() for key, _ in document.body):
-        return tomlkit.dumps({section: {name: entry}})
+    if _dotted(document, section):
+        return lambda text: f"{text.rstrip()}\n\n{tomlkit.dumps({section: {name: entry}})}"
     document.setdefault(section, tomlkit.table(is_super_table=True))[name] = entry
     return None
+
+
+def _dotted(document: Any, section: str) -> bool:
+    """Among keys such as `places.a.xyz_mm`, tomlkit would put a header, which takes in all those that follow it."""
+    return any(key and key.key == section and key.is_dotted() for key, _ in document.body)
+
+
+def _rename_dotted(section: str, old: str, new: str, text: str) -> str:
+    spelt = "|".join(map(re.escape, [old, f"'{old}'", tomlkit.string(old).as_string()]))
+    start = rf"(?m)^([ \t]*{section}[ \t]*\.[ \t]*)(?:{spelt})(?=[ \t]*[.=])"
+    return re.sub(start, lambda found: found[1] + tomlkit.key(new).as_string(), text)
 
 
 def _hollow_out(entry: Any) -> bool:

@@ -161,6 +161,13 @@ class InputEntry(_SignalEntry):
     pin: Literal["X", "Y", "Z", "P", "D", "H", "R", "S"] | None = None
     line: Literal["cts", "dsr", "cd", "ri"] | None = None
     start: bool = False
+    follows: str | None = None
+    after_s: float | None = field(default=None, validator=_not_negative)
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        if self.after_s is not None and self.follows is None:
+            raise ValueError("after_s goes with follows, which is missing")
 
 
 @frozen(kw_only=True)

@@ -33,6 +33,8 @@ def wired(
             channel=keys[1] if entry.channel is None else entry.channel,
             invert=entry.invert,
             start=getattr(entry, "start", False),
+            follows=getattr(entry, "follows", None),
+            after=getattr(entry, "after_s", None) or 0.0,
             max_age=entry.max_age_s,
             controller_io=entry.controller_io,
             where=document.site(keys),
@@ -40,6 +42,11 @@ def wired(
         _check_device(document, keys, signal.device)
         if signal.output:
             _check_output(document, keys, signal, arms, driven)
+    outputs = dict.fromkeys(name for name, each in signals.items() if each.output)
+    for name, signal in signals.items():
+        if signal.follows is not None and signal.follows not in outputs:
+            message = f"the cell has no output named {signal.follows!r}."
+            raise document.error(("inputs", name, "follows"), message, suggest(signal.follows, outputs))
     return signals
 
 

@@ -39,6 +39,11 @@ class Flow:
     def spent(self, layout: Layout) -> list[str]:
         return [name for name, place in layout.places.items() if self._spent(place)]
 
+    def refill(self, scene: Scene, situation: Situation, place: Place, count: int) -> None:
+        """The feeder now has this many parts, counting one that is ready."""
+        to_come = max(0, count - len(ready_on(scene, situation, place)))
+        self.brought[place.name] = (place.stock or 0) - 1 - to_come
+
     def swallow(self, scene: Scene, situation: Situation) -> list[str]:
         """The parts that have been let go in a bin."""
         bins = [place for place in scene.layout.places.values() if place.bin]
@@ -67,7 +72,7 @@ class Flow:
             if not (
                 due
                 and _has_room(scene, situation, outline)
-                and (place.present in sensed or _hands_clear(scene, situation, outline))
+                and ((now is None and place.present in sensed) or _hands_clear(scene, situation, outline))
             ):
                 self._bare_since.pop(place.name, None)
             elif now is None or now - self._bare_since.setdefault(place.name, now) >= place.feed_time:
@@ -84,7 +89,9 @@ class Flow:
                     yield name
 
     def _spent(self, place: Place) -> bool:
-        return place.stock is not None and self.brought.get(place.name, 0) + 1 >= place.stock
+        """A part beyond the stock, which its input has shown, is the first of a new one."""
+        given = self.brought.get(place.name, 0) + 1
+        return place.stock is not None and given >= place.stock and given % max(place.stock, 1) == 0
 
 
 def ready_on(scene: Scene, situation: Situation, place: Place) -> list[str]:

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterable, Mapping
+from numbers import Integral
 from typing import Any
 
 from attrs import evolve
@@ -62,10 +63,10 @@ class Inventory:
     def sense(self) -> None:
         self._memory.replace(facts.CHANGING, self.reading(exact=True))
 
-    def step(self, now: float, inputs: Mapping[str, bool | None]) -> None:
+    def step(self, now: float, inputs: Mapping[str, bool | None], forced: Mapping[str, bool]) -> None:
         """Works the feeders and bins."""
         if self.plant:
-            self.plant.step(now)
+            self.plant.step(now, forced)
         if isinstance(self.tracker, Believed):
             scene, situation = self.scene, self.tracker.situation()
             # Closing fingers may push a part off its sensor.
@@ -74,6 +75,21 @@ class Inventory:
                 self._unlearn(name)
             for part in self.flow.feed(scene, self.tracker.situation(), sensed=inputs):
                 self._learn(part)
+
+    def refill(self, name: str, count: int | None) -> None:
+        feeders = {key: place for key, place in self.scene.layout.places.items() if place.supplies}
+        if not isinstance(name, str) or name not in feeders:
+            raise FplError(f"the cell has no feeder named {name!r}.", remedy=suggest(name, feeders))
+        if (place := feeders[name]).stock is None:
+            raise FplError(f"{name} never runs out.", remedy="To count its parts, give it a stock in the cell file.")
+        count = place.stock if count is None else count
+        if not isinstance(count, Integral) or count < 1:
+            raise FplError(f"{name} is refilled with a count of 1 or more, not {count!r}.")
+        self.flow.refill(self.scene, self.tracker.situation(), place, int(count))
+        if self._world and self.plant:
+            self.plant.flow.refill(self._world.scene, self._world.situation(), place, int(count))
+        self._noted = object()
+        self.sense()
 
     def see(self, detections: list[Detection]) -> None:
         self._believe()

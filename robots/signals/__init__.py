@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -51,14 +52,15 @@ class Signals(Mapping[str, bool | None]):
         self._facts = {(name, value): (facts.signal(name, value),) for name in self.specs for value in (False, True)}
         self._ports: dict[str, ModemLines] = {}
         self._sources: dict[str, Source] = {}
-        simulated = Simulated(presence)
+        self._presence, self._on_since = presence, dict[str, float]()
+        self._simulated = Simulated(self._simulation_of)
         with contextlib.ExitStack() as opening:
             opening.callback(self.close)
             for name, spec in self.specs.items():
                 if spec.arm:
-                    self._sources[name] = Pins(arms[spec.arm], presence)
+                    self._sources[name] = Pins(arms[spec.arm], self._simulation_of)
                 elif not spec.device:
-                    self._sources[name] = self._port(spec) if spec.real else self._pretend(spec, simulated)
+                    self._sources[name] = self._port(spec) if spec.real else self._pretend(spec)
             opening.pop_all()
 
     def __getitem__(self, name: str) -> bool | None:
@@ -70,12 +72,21 @@ class Signals(Mapping[str, bool | None]):
     def __len__(self) -> int:
         return len(self.specs)
 
+    @property
+    def simulated_devices(self) -> list[str]:
+        """Those that need no stand-in, since the cell file says what one of their inputs follows."""
+        return [spec.device for spec in self.specs.values() if spec.device and spec.follows and not self._real]
+
     async def set(self, name: str, value: bool) -> None:
         """Switches an output."""
         spec = checked(self.specs, name, value, setting=True)
         if name not in self._sources:
             raise FplError(f"{name} is on {spec.device}, which is not connected until a program starts.")
         await self._sources[name].write(spec, bool(value) != spec.invert)
+        if value:
+            self._on_since.setdefault(name, self._clock.time)
+        else:
+            self._on_since.pop(name, None)
         self._memory.tell(*self._read(name) or ())
 
     def force(self, name: str, value: bool | None) -> None:
@@ -96,7 +107,8 @@ class Signals(Mapping[str, bool | None]):
         """Takes up a run's devices, and gives the sensors through which it reads the signals."""
         for device in dict.fromkeys(spec.device for spec in self.specs.values() if spec.device):
             specs = [spec for spec in self.specs.values() if spec.device == device]
-            source = Channels(device, devices.get(device), specs, self._clock)
+            played = device not in devices and device in self.simulated_devices
+            source = self._simulated if played else Channels(device, devices.get(device), specs, self._clock)
             self._sources.update((spec.name, source) for spec in specs)
         return [
             Sensor(
@@ -120,8 +132,15 @@ class Signals(Mapping[str, bool | None]):
         for port in self._ports.values():
             port.close()
 
+    def _simulation_of(self, name: str) -> bool | None:
+        """The value of an input that follows an output, or that a simulated feeder works."""
+        spec = self.specs[name]
+        if spec.follows is None:
+            return self._presence(name)
+        return spec.start != (self._clock.time >= self._on_since.get(spec.follows, math.inf) + spec.after)
+
     def _slow(self, spec: SignalSpec) -> bool:
-        return bool(spec.device) and not spec.output and self._clock.realtime
+        return isinstance(self._sources.get(spec.name), Channels) and not spec.output and self._clock.realtime
 
     def _read(self, name: str) -> tuple[Any, ...] | None:
         spec, value = self.specs[name], self.forced.get(name)
@@ -147,8 +166,8 @@ class Signals(Mapping[str, bool | None]):
             )
         return self._ports[port]
 
-    def _pretend(self, spec: SignalSpec, simulated: Source) -> Source:
+    def _pretend(self, spec: SignalSpec) -> Source:
         if self._real:
             remedy = "Give it a pin, a real port and a line, or a device."
             raise FplError(f"{spec.name} has no real source, and the arm is real.", spec.where, remedy)
-        return simulated
+        return self._simulated

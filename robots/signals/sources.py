@@ -25,15 +25,15 @@ class Source(Protocol):
 
 
 class Simulated:
-    """`presence` gives the value of an input that the simulation works, such as a feeder's."""
+    """`simulation` gives the value of an input that something else in the simulation works, such as a feeder."""
 
-    def __init__(self, presence: Callable[[str], bool | None]) -> None:
-        self._presence = presence
+    def __init__(self, simulation: Callable[[str], bool | None]) -> None:
+        self._simulation = simulation
         self._levels: dict[str, bool] = {}
 
     def read(self, signal: SignalSpec) -> bool:
-        present = self._presence(signal.name)
-        return self._levels.get(signal.name, (signal.start if present is None else present) != signal.invert)
+        worked = self._simulation(signal.name)
+        return self._levels.get(signal.name, (signal.start if worked is None else worked) != signal.invert)
 
     async def write(self, signal: SignalSpec, level: bool) -> None:
         self._levels[signal.name] = level
@@ -42,17 +42,17 @@ class Simulated:
 class Pins:
     """A GRBL board's inputs, and its spindle and coolant outputs."""
 
-    def __init__(self, arm: Arm, presence: Callable[[str], bool | None]) -> None:
-        self._arm, self._presence = arm, presence
+    def __init__(self, arm: Arm, simulation: Callable[[str], bool | None]) -> None:
+        self._arm, self._simulation = arm, simulation
         self._driver: Any = arm.driver
 
     def read(self, signal: SignalSpec) -> bool | None:
         driver, pin = self._driver, signal.pin or ""
-        present = self._presence(signal.name)
+        worked = self._simulation(signal.name)
         with self._arm.pump.lock:
-            if driver.wire and present is not None:
+            if driver.wire and worked is not None:
                 board = driver.wire.device
-                board.pins = board.pins.replace(pin, "") + pin * (present != signal.invert)
+                board.pins = board.pins.replace(pin, "") + pin * (worked != signal.invert)
             active = driver.pins
             return None if active is None else pin in (driver.switched if signal.output else active)
 

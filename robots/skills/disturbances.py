@@ -35,4 +35,5 @@ def _(part: Any, *, cell: "Cell") -> None:
     cell.inventory.set_down(part, TABLE)
 
 
+moved.mishap = dropped.mishap = True  # They count even when they end a wait.
 DISTURBANCES = [moved, dropped]

@@ -196,11 +196,12 @@ def _reaches(arm: str, name: str, xyz: tuple[float, float, float], *, memory: Me
     for place in scene.layout.places.values():
         if not place.pose.downward and math.dist(place.pose.xyz, xyz) < 0.01:
             tools = [Pose(*centre.xyz, *place.pose.rpy)]
-    return any(_solvable(scene.models[arm], tool) for tool in tools)
+    return any(solvable(scene.models[arm], tool) for tool in tools)
 
 
 @lru_cache(maxsize=10_000)
-def _solvable(model: Model, tool: Pose) -> bool:
+def solvable(model: Model, tool: Pose) -> bool:
+    """The arm can have its tool there, turned as given or by quarter turns about the vertical."""
     for k in range(4):
         try:
             model.ik(turned(tool, k * math.pi / 2))

@@ -22,6 +22,11 @@ def due(place: Any, part: Any) -> None:
     """The feeder will bring this part next."""
 
 
+@relation(key="place")
+def in_reserve(place: Any, part: Any) -> None:
+    """Someone may put this part in the feeder, once that has run dry."""
+
+
 @relation
 def fickle(name: Any) -> None:
     """The input may change at any time."""
@@ -31,6 +36,18 @@ def fickle(name: Any) -> None:
 def fed(place: Any, part: Any) -> Any:
     """A feeder brings its next part."""
     return when(due(place, part), clear(place)) >> [~due(place, part), on(part, place)]
+
+
+@disturbance
+def refilled(place: Any, part: Any) -> Any:
+    """Someone refills a feeder that has run dry."""
+    dry = in_reserve(place, part), spent(place), clear(place)
+    return when(*dry) >> [~in_reserve(place, part), ~spent(place), due(place, part)]
+
+
+@refilled.simulate
+def _(place: Any, part: Any, *, cell: "Cell") -> None:
+    cell.refill(place, 1)
 
 
 @disturbance
@@ -55,10 +72,14 @@ class Outlook:
         self.memory = facts.starting_memory(self._scene)
         self._flows = Flow.needed(layout)
         self.unexplored: list[str] = []
-        self.disturbances = [*DISTURBANCES, fed, switched]
+        self.disturbances = [*DISTURBANCES, fed, refilled, switched]
         flow, feeders = Flow(), [place for place in layout.places.values() if place.supplies]
         self._queues = {place.name: self._queue(place, flow) for place in feeders}
-        self.memory.tell(*(due(name, queue[0].name) for name, queue in self._queues.items() if queue))
+        for place in feeders:
+            queue = self._queues[place.name]
+            self.memory.tell(*(due(place.name, part.name) for part in queue[:1] if not self._is_reserve(place, 1)))
+            if self._is_reserve(place, len(queue)):
+                self.memory.tell(in_reserve(place.name, queue[-1].name))
         # The parts of one feeder, which the checker may take for each other.
         self.alike = [
             [*(fact.args[0] for fact in self.memory.facts(on) if fact.args[1] == name), *(each.name for each in queue)]
@@ -95,9 +116,14 @@ class Outlook:
                 self._arrived(memory, place, name)
         facts.show_presence(memory, self._layout)
 
+    @staticmethod
+    def _is_reserve(place: Place, number: int) -> bool:
+        """Whether this part of a feeder's queue, counting from 1, comes only with a refill."""
+        return place.stock is not None and number >= place.stock
+
     def _queue(self, place: Place, flow: Flow) -> list[Part]:
         slots = sum(bool(each.grid) for each in self._layout.places.values())
-        count = min(slots + _SPARE if place.stock is None else place.stock - 1, _MOST)
+        count = min(slots + _SPARE if place.stock is None else max(place.stock, 1), _MOST)
         pattern = self._layout.kinds[place.supplies or ""]
         queue = [pattern.standing(flow.name(pattern.name, self._scene), place.pose) for _ in range(count)]
         self._scene.restock(self._scene.parts | {part.name: part for part in queue})
@@ -109,9 +135,11 @@ class Outlook:
             if part.name != name:
                 continue
             memory.tell(*facts.about(part), at(name, part.pose))
-            if number < len(queue):
-                memory.tell(due(place.name, queue[number].name))
-            elif place.stock == number + 1:
+            if number == len(queue):  # So that a wait for the next is not blamed on the program.
+                memory.context["curtailed"] = True
+            if self._is_reserve(place, number + 1):
                 memory.tell(spent(place.name))
+            elif number < len(queue):
+                memory.tell(due(place.name, queue[number].name))
             elif (note := f"more than {number + 1} parts from {place.name}.") not in self.unexplored:
                 self.unexplored.append(note)

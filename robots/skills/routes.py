@@ -26,6 +26,7 @@ from robots.skills.travel import DOWN, Route, Way
 Option = TypeVar("Option")
 
 _HOVER = 0.01
+_PRESSED = 0.001
 _FOLDED = 0.3  # A share of an arm's reach.
 _MOST_ROUTES = 8
 _MOST_SPOTS = 60
@@ -241,11 +242,15 @@ def _check_layer(route: Route, memory: Memory, slot: Place) -> None:
 
 
 def _destination(route: Route, target: Any, place: Place | None) -> Pose:
-    """A pose, or a taught place, exactly. Otherwise the hand stops just above whatever is there."""
+    """A pose exactly, and a taught place too, unless that would press a held part into it. Otherwise just above."""
     if isinstance(target, Pose):
         return target
-    if place is not None and (place.waypoint or place.tool_height is not None):
+    if place is not None and place.waypoint:
         return place.pose.offset(z=place.tool_height or 0.0)
+    if place is not None and place.tool_height is not None:
+        upright = route.held is not None and route.tool.downward and place.pose.downward
+        pressed = upright and route.hang > place.tool_height + _PRESSED
+        return place.pose.offset(z=route.hang + _PRESSED if pressed else place.tool_height)
     if place is None and (not isinstance(target, str) or target not in route.situation.parts):
         known = [*route.scene.layout.places, *route.situation.parts]
         raise SkillError(f"the cell has no place or part named {target!r}.", remedy=suggest(target, known))

@@ -28,6 +28,7 @@ from robots.skills import (
 )
 from robots.skills.rehearsal import Rehearsal
 from tests.cell.cells import ARM, BIN, CUBES, FEEDER, cell_of, cube, tick_until
+from tests.cli.running import fpl
 
 X = variables("X")
 STACK = "[places.tray]\nxyz_mm = [350, 100, 0]\ngrid = [2, 1, 2]\npitch_mm = [100, 0, 30]\n"
@@ -179,3 +180,54 @@ def test_a_part_is_lowered_onto_a_raised_place_and_lifted_off_it_with_headroom()
     rehearsal.do(pick("a"))
     heights = {step.role: step.pose.z for step in rehearsal.do(place("a", "shelf")) if hasattr(step, "role")}
     assert heights["over"] - heights["set down"] == pytest.approx(0.03, abs=0.001)
+
+
+def scrapped(cell):
+    assert (run := cell.start(scrap_them())).run(timeout=60) == "done", run.reason
+    return len(answers(cell, on(X, "scrap")))
+
+
+@pytest.mark.parametrize("camera", ["", "[camera]\n"], ids=["sensed", "believed"])
+@pytest.mark.parametrize(("stock", "count", "total"), [(1, None, 2), (1, 2, 3), (0, 1, 1)])
+def test_a_dry_feeder_is_refilled(camera, stock, count, total):
+    with cell_of(CUBES, FEEDER, f"stock = {stock}\n", BIN, camera) as cell:
+        assert scrapped(cell) == stock
+        cell.refill("feeder", count)
+        assert not cell.memory.holds(empty("feeder")) and scrapped(cell) == total
+
+
+def test_a_refill_counts_the_part_that_is_ready():
+    with cell_of(CUBES, FEEDER, "stock = 1\n", BIN) as cell:
+        cell.refill("feeder", 2)
+        assert scrapped(cell) == 2
+
+
+@pytest.mark.parametrize("camera", ["", "[camera]\n"], ids=["sensed", "believed"])
+def test_a_dry_feeder_whose_input_comes_on_has_its_stock_again(camera):
+    with cell_of(CUBES, FEEDER, 'stock = 2\npresent = "ready"\n[inputs.ready]\n', BIN, camera) as cell:
+        assert scrapped(cell) == 2
+        cell.signals.force("ready", True)
+        assert cell.start(idle()).run(timeout=1) == "timeout"
+        cell.signals.force("ready", None)
+        assert scrapped(cell) == 4
+
+
+@pytest.mark.parametrize(
+    ("stock", "arguments", "words"),
+    [
+        ("", ["feeder"], "never runs out"),
+        ("stock = 1", ["feedr"], "Did you mean"),
+        ("stock = 1", ["feeder", 1.5], "1.5"),
+    ],
+)
+def test_a_bad_refill_is_refused(stock, arguments, words):
+    with cell_of(CUBES, FEEDER, stock) as cell, pytest.raises(FplError, match=words):
+        cell.refill(*arguments)
+
+
+def test_check_knows_that_a_dry_feeder_may_be_refilled(tmp_path):
+    (tmp_path / "cell.toml").write_text(ARM + CUBES + FEEDER + "stock = 0\n", "utf-8")
+    program = "from fpl import idle\nfrom robots.skills import offers\nmain, never = idle(), [offers('feeder', ...)]\n"
+    (tmp_path / "main.py").write_text(program, "utf-8")
+    outcome = fpl("check", tmp_path / "main.py")
+    assert outcome.status == 1 and "refilled(feeder" in outcome.out

@@ -27,7 +27,7 @@ def test_the_page_has_every_key_and_no_other(section):
     keys, documented = set(keys_of(RECORDS[section])), listed(TEXTS[section])
     if section == "arms":
         keys.update(*(keys_of(drivers.find(name).Settings) for name in ("sim", "grbl", "feetech", "dynamixel")))
-    shared = {"parts": listed(TEXTS["kinds"]), "outputs": listed(TEXTS["inputs"]) - {"start"}}
+    shared = {"parts": listed(TEXTS["kinds"]), "outputs": listed(TEXTS["inputs"]) - {"start", "follows", "after_s"}}
     assert documented | shared.get(section, set()) == keys
 
 

@@ -4,7 +4,7 @@ import serial
 from fpl import FplError, idle, reactive, sequence, when
 from robots import Cell
 from robots.cellfile import parse
-from robots.skills import move_to, set_signal, signal, wait_for
+from robots.skills import move_to, set_signal, signal, wait, wait_for
 from tests.cell.cells import ARM, CUBES, FEEDER, SITE, cell_of, tick_until
 
 GRBL = '[arms.arm]\ndriver = "grbl"\nport = "emulated"\n'
@@ -170,3 +170,22 @@ def test_reading_a_misspelt_signal_names_the_nearest():
             cell.signals["finsihed"]
         assert "finsihed" not in cell.signals and cell.signals.get("finsihed", 7) == 7
         assert dict(cell.signals) == {"finished": False}
+
+
+@pytest.mark.parametrize("source", ["", 'device = "plc", '])
+def test_a_simulated_input_follows_an_output(source):
+    run = f"outputs.run = {{{source}invert = true}}\n"
+    shut = f'inputs.open = {{{source}follows = "run", start = true}}\n'
+    over = f'inputs.over = {{{source}follows = "run", after_s = 2, invert = true}}\n'
+    with cell_of(arm=f"devices.plc = {{}}\n{run}{shut}{over}") as cell:
+        seen = []
+        for call in wait(1), set_signal("run"), wait(1.5), wait(0.6), set_signal("run", False):
+            assert cell.start(call).run(timeout=5) == "done"
+            cell.sense()
+            seen.append((cell.signals["open"], cell.signals["over"]))
+    assert seen == [(True, False), (False, False), (False, False), (False, True), (True, False)]
+
+
+def test_an_input_follows_only_an_output():
+    with pytest.raises(FplError, match=r"toml:2: the cell has no output named 'rnu'.\nDid you mean 'run'"):
+        cell_of(arm='outputs.run = {}\ninputs.over = {follows = "rnu"}')

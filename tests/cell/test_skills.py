@@ -1,16 +1,19 @@
 import math
 import re
+from pathlib import Path
 
 import pytest
 
 from benchmarks.tower import trial
 from fpl import rule, sequence
 from robots import Pose
+from robots.cellfile import parse
 from robots.motion.scene import Scene
 from robots.skills import free_spot, grip, holding, instead, move_to, on, pick, place, put, release, safe_height
 from robots.skills.facts import starting_memory
+from robots.skills.misgivings import misgivings
 from robots.skills.rehearsal import Rehearsal
-from tests.cell.cells import SITE, cell_of, cube, tick_until
+from tests.cell.cells import ARM, SITE, cell_of, cube, tick_until
 
 
 def done(cell, goal):
@@ -220,3 +223,38 @@ def test_nothing_is_put_on_a_waypoint():
         before, run = cell.arms["arm"].joints, cell.start(put("a", "over"))
         assert run.run(timeout=60) == "failed" and "over is a waypoint" in run.reason
         assert cell.arms["arm"].joints == pytest.approx(before, abs=1e-4)
+
+
+def test_a_held_part_is_not_pressed_into_a_place_that_was_taught_by_touch():
+    with cell_of(SITE, "tool_height_mm = 11\n", cube("cup", (400, -100), (50, 50, 70))) as cell:
+        done(cell, sequence(pick("cup"), move_to("site")))
+        assert near(cell, "cup", (0.45, 0.1, 0.036), 0.002)
+
+
+PLACES = """
+[places]
+far = {xyz_mm = [1467, 0, 0]}
+high = {xyz_mm = [400, 250, 80]}
+shelved = {xyz_mm = [400, 0, 80]}
+chute = {xyz_mm = [400, -250, 80], bin = true}
+[fixtures]
+shelf = {xyz_mm = [400, 0, 40], size_mm = [90, 90, 80]}
+"""
+
+
+@pytest.mark.parametrize(
+    ("call", "found"),
+    [
+        (move_to(Pose(400, 100, 200)), [("This pose is 400 m away.", True)]),
+        (move_to(Pose(1.5, 0, 0.2), speed=0.1), [("is out of the arm's reach", True)]),
+        (put("a", "far", arm="arm"), [("The place 'far' is out of the arm's reach.", True)]),
+        (place("a", "high"), [("'high' is 80 mm above anything", False)]),
+        (pick("a", speed=50), [("speed is in metres a second", True)]),
+        (put("a", "over"), [("which is a waypoint", True)]),
+        *((call, []) for call in (move_to("high"), move_to("over"), put("a", "shelved"), put("a", "chute"), pick("a"))),
+    ],
+)
+def test_what_the_cell_file_alone_says_against_a_call(call, found):
+    scene = Scene(parse(ARM + PLACES + OVER, Path("cell.toml")))
+    for misgiving, (words, certain) in zip(misgivings(call, scene), found, strict=True):
+        assert words in misgiving.message and misgiving.certain == certain

@@ -1,0 +1,68 @@
+"""What can be said against a skill's call from the cell file alone, for `fpl check` and export."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from fpl.errors import FplError
+from fpl.logic.terms import Compound
+from robots.layout import Place
+from robots.motion.scene import Scene
+from robots.parts.blocks import TOUCHING, block, check_metres, point
+from robots.pose import Pose, millimetres
+from robots.skills.actions import move_to, pick, place, put
+from robots.skills.knowledge import solvable
+
+_FASTEST = 5
+_HEIGHTS = 0.0, 0.02, 0.05, 0.1  # Above a place, at which the tool might be, whatever it holds.
+
+
+class Misgiving(NamedTuple):
+    """One that is `certain` is a mistake. Any other is a warning."""
+
+    message: str
+    remedy: str
+    certain: bool = True
+
+
+def misgivings(call: Compound, scene: Scene) -> Iterator[Misgiving]:
+    """About a skill's speed, and about where it goes, if that is a Pose or the name of a place."""
+    speed = call.keywords.get("speed")
+    if call.symbol.plain in (move_to, pick, place) and isinstance(speed, int | float) and speed > _FASTEST:
+        yield Misgiving(f"speed is in metres a second, and no arm does {speed:g}.", f"Write speed={speed / 1000:g}.")
+    if call.symbol.plain not in (move_to, place, put):
+        return
+    target = call.args[0 if call.symbol.plain is move_to else 1]
+    if isinstance(target, Pose):
+        try:
+            check_metres(target.xyz, "This pose")
+        except FplError as error:
+            yield Misgiving(error.message, error.remedy or "")
+        else:
+            yield from _unreached(scene, f"The pose at {millimetres(target.xyz)}", [target])
+    elif isinstance(target, str) and (spot := scene.layout.places.get(target)):
+        heights = _HEIGHTS if spot.tool_height is None else (spot.tool_height, *_HEIGHTS)
+        yield from _unreached(scene, f"The place {target!r}", [spot.pose.offset(z=each) for each in heights])
+        if call.symbol.plain is not move_to:
+            yield from _unborne(scene, spot)
+
+
+def _unreached(scene: Scene, what: str, tools: list[Pose]) -> Iterator[Misgiving]:
+    models = scene.models.values()
+    if models and not any(solvable(model, tool) for model in models for tool in tools):
+        whose = "every arm's" if len(models) > 1 else "the arm's"
+        yield Misgiving(f"{what} is out of {whose} reach.", "Move it to where the tool can go.")
+
+
+def _unborne(scene: Scene, spot: Place) -> Iterator[Misgiving]:
+    """The simulation puts a stand under a raised place, so it would never show this."""
+    if spot.waypoint:
+        yield Misgiving(f"Nothing can be put on {spot.name!r}, which is a waypoint.", "Teach it again, on a surface.")
+    elif not spot.bin and not spot.beneath:
+        here, layout = point(spot.name, spot.pose.xyz), scene.layout
+        things = [*map(block, layout.fixtures.values()), *map(block, layout.parts.values())]
+        tops = (each.top for each in things if each.bottom < here.top and each.gap(here) < 0)
+        if (gap := here.top - max(tops, default=0.0)) > 2 * TOUCHING:
+            message = (
+                f"{spot.name!r} is {1000 * gap:.0f} mm above anything in the cell file. A part put there may fall."
+            )
+            yield Misgiving(message, "Add what it is on as a fixture, or teach it again.", certain=False)
