@@ -50,7 +50,7 @@ class Ground:
         layout = evolve(self.filed, places=places, fixtures=fixtures)
         self._scene.adopt(layout)
         if self._world:
-            self._world.adopt(layout, keep_still=True)
+            self._world.adopt(layout)
 
 
 def _stands_for(parts: Iterable[Part], layout: Layout, obstacles: Iterable[Block]) -> dict[str, Fixture]:

@@ -76,7 +76,10 @@ class ModemLines:
         self._off = {each.line: each.invert for each in signals if each.output and each.line}
         self._clock, self._arm, self._due = clock, arm, 0.0
         if arm:  # Its driver opens the port, and opens it again.
-            self._link: SerialLink = arm.driver.link  # type: ignore[attr-defined]
+            if not isinstance(link := getattr(arm.driver, "link", None), SerialLink):
+                message = f"{first.name} is on the port of {arm.name}, whose driver does not share it."
+                raise FplError(message, first.where, "Wire it to another port.")
+            self._link = link
         else:
             self._link = SerialLink(first.port or "", 9600, first.where)
             self._link.open(self._off)

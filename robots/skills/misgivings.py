@@ -6,13 +6,13 @@ from typing import NamedTuple
 from fpl.errors import FplError
 from fpl.logic.terms import Compound
 from robots.layout import Place
+from robots.motion import amounts
 from robots.motion.scene import Scene
 from robots.parts.blocks import TOUCHING, block, check_metres, point
 from robots.pose import Pose, millimetres
-from robots.skills.actions import move_to, pick, place, put
+from robots.skills.actions import grip, move_to, pick, place, put
 from robots.skills.knowledge import solvable
 
-_FASTEST = 5
 _HEIGHTS = 0.0, 0.02, 0.05, 0.1  # Above a place, at which the tool might be, whatever it holds.
 
 
@@ -25,10 +25,13 @@ class Misgiving(NamedTuple):
 
 
 def misgivings(call: Compound, scene: Scene) -> Iterator[Misgiving]:
-    """About a skill's speed, and about where it goes, if that is a Pose or the name of a place."""
-    speed = call.keywords.get("speed")
-    if call.symbol.plain in (move_to, pick, place) and isinstance(speed, int | float) and speed > _FASTEST:
-        yield Misgiving(f"speed is in metres a second, and no arm does {speed:g}.", f"Write speed={speed / 1000:g}.")
+    """About a skill's speed and force, and about where it goes, if that is a Pose or the name of a place."""
+    for name, check in ("speed", amounts.speed), ("force", amounts.force):
+        if call.symbol.plain in (move_to, pick, place, grip) and isinstance(call.keywords.get(name), int | float | str):
+            try:
+                check(call.keywords[name])
+            except FplError as error:
+                yield Misgiving(error.message, "")
     if call.symbol.plain not in (move_to, place, put):
         return
     target = call.args[0 if call.symbol.plain is move_to else 1]

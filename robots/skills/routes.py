@@ -13,6 +13,7 @@ from fpl.errors import suggest
 from robots.kinematics.chain import Gripper
 from robots.kinematics.model import Refusal
 from robots.layout import TABLE, Place
+from robots.motion import amounts
 from robots.motion.scene import Scene
 from robots.motion.situation import Situation
 from robots.parts import belief
@@ -42,6 +43,7 @@ def begin(scene: Scene, situation: Situation, memory: Memory, arm: str, speed: f
 def pick(route: Route, memory: Memory, part: str, force: float | None = None) -> Route:
     """To the part, grip it, and lift it clear."""
     with _doing(f"pick {part}"):
+        amounts.force(force)
         gripper, below = _gripper(route), _supports(route, memory, part)
         if route.held == part:
             return route.leave(touch=_beneath(route, part))

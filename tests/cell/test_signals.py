@@ -4,6 +4,8 @@ import serial
 from fpl import FplError, idle, reactive, sequence, when
 from robots import Cell
 from robots.cellfile import parse
+from robots.layout import SignalSpec
+from robots.signals.sources import ModemLines
 from robots.skills import move_to, set_signal, signal, wait, wait_for
 from tests.cell.cells import ARM, CUBES, FEEDER, SITE, cell_of, tick_until
 
@@ -189,3 +191,8 @@ def test_a_simulated_input_follows_an_output(source):
 def test_an_input_follows_only_an_output():
     with pytest.raises(FplError, match=r"toml:2: the cell has no output named 'rnu'.\nDid you mean 'run'"):
         cell_of(arm='outputs.run = {}\ninputs.over = {follows = "rnu"}')
+
+
+def test_a_signal_cannot_share_the_port_of_a_driver_that_has_no_serial_link():
+    with cell_of() as cell, pytest.raises(FplError, match="go is on the port of arm, whose driver does not share it"):
+        ModemLines([SignalSpec(name="go", port="COM3", line="cts")], cell.clock, cell.arms["arm"])

@@ -86,6 +86,7 @@ def test_a_pick_goes_to_where_its_part_is_now():
         ([cube("a", (400, 0)), cube("b", "a")], pick("a"), "b is on it"),
         ([cube("apple", (400, 0))], pick("appel"), "no part named 'appel'"),
         ([SITE, cube("a", (400, 0))], place("a", "site"), "not holding it"),
+        ([cube("a", (400, 0))], pick("a", force=5000), "force is in newtons"),
         ([SITE], move_to("sight"), "no place or part named 'sight'"),
     ],
 )
@@ -249,7 +250,7 @@ shelf = {xyz_mm = [400, 0, 40], size_mm = [90, 90, 80]}
         (move_to(Pose(1.5, 0, 0.2), speed=0.1), [("is out of the arm's reach", True)]),
         (put("a", "far", arm="arm"), [("The place 'far' is out of the arm's reach.", True)]),
         (place("a", "high"), [("'high' is 80 mm above anything", False)]),
-        (pick("a", speed=50), [("speed is in metres a second", True)]),
+        (pick("a", speed=50), [("speed is in m/s", True)]),
         (put("a", "over"), [("which is a waypoint", True)]),
         *((call, []) for call in (move_to("high"), move_to("over"), put("a", "shelved"), put("a", "chute"), pick("a"))),
     ],
