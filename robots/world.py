@@ -117,6 +117,7 @@ class World:
 
     def drop(self, arm: str) -> None:
         """Slackens a gripper for a moment, without its driver's knowledge, so that what it holds falls."""
+        self.scene.model(arm)
         with self._changing() as stage:
             stage.data.act[stage.arms[arm].fingers] = stage.data.ctrl[stage.arms[arm].fingers] = 1.0
             self.twins[arm].slack = 0.25
@@ -252,11 +253,6 @@ class Twin:
     @property
     def opening(self) -> float:
         return max(0.0, sum(self._read("qpos", self._slots.fingers)))
-
-    @property
-    def squeeze(self) -> float:
-        """The force, in newtons, with which the fingers press on a part."""
-        return -self._read("actuator_force", self._slots.fingers)[0] if self._name in self._world.held() else 0.0
 
     def catch_up(self, now: float) -> None:
         """Steps the physics up to now, so that a new target takes effect on time whichever is pumped first."""

@@ -1,5 +1,6 @@
 """The first stage: each action of a task becomes a step of checked moves, grips, outputs and waits."""
 
+import math
 import re
 from collections.abc import Hashable, Iterator
 from typing import Any
@@ -13,13 +14,13 @@ from fpl.logic.terms import Compound
 from fpl.tables.calls import Call, brief, remade, running
 from fpl.tables.nodes import ActionNode
 from robots.export.language import Language
-from robots.export.moves import Transcriber
 from robots.export.notation import number
 from robots.export.omissions import Omissions
 from robots.export.program import (
     Connection,
     Grip,
     Instruction,
+    Move,
     Refused,
     Release,
     Robot,
@@ -30,6 +31,7 @@ from robots.export.program import (
 )
 from robots.export.signals import arrival, seconds, signalling
 from robots.export.straightening import by_the_part, straightened
+from robots.export.transcribing import Transcriber
 from robots.export.walking import site_of
 from robots.kinematics.model import Refusal
 from robots.layout import Layout, Place
@@ -42,6 +44,7 @@ from robots.skills.hand import SkillError
 from robots.skills.rehearsal import Rehearsal
 from robots.skills.travel import Route
 
+_START_SPEED, _START_JOINT_SPEED = 0.1, 0.5  # Metres, and radians, a second.
 _CRAMPED = "An exported program's hand always opens fully. If yours opens less far, say how far with --opening."
 
 
@@ -149,7 +152,14 @@ class Draft:
         grips = any(isinstance(each, Grip | Release) for _, who, step in self._steps if who == arm for each in step)
         gripper = Connection(name, True, spec.gripper_output, gcode) if grips else None
         jaw_time = spec.settings.grip_s if gcode else spec.gripper_time
-        return Robot(spec, self._rehearsal.scene.models[arm], self._transcriber.start(arm), gripper, jaw_time)
+        share = min(1.0, (spec.max_speed or math.inf) / _START_SPEED)
+        to_start = Move(
+            target=self._transcriber.start(arm),
+            linear=not self._language.joint_moves,
+            speed=share * _START_SPEED,
+            joint_speed=share * _START_JOINT_SPEED,
+        )
+        return Robot(spec, self._rehearsal.scene.models[arm], to_start, gripper, jaw_time)
 
     def _enlist(self, arm: str) -> str:
         if arm not in self._arms and (obstacle := self._scene.obstacle(self._scene.start, arm)):

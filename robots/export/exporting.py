@@ -12,9 +12,9 @@ from robots.export.aiming import scene_for
 from robots.export.drafting import Draft
 from robots.export.header import header
 from robots.export.language import Language
-from robots.export.moves import box
 from robots.export.omissions import Omissions
 from robots.export.program import Move, NeutralProgram, Refused
+from robots.export.transcribing import box
 from robots.export.walking import Walk, is_skill
 from robots.layout import Layout
 from robots.motion.scene import Scene

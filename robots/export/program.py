@@ -9,8 +9,6 @@ from robots.kinematics.model import Model
 from robots.layout import ArmSpec
 from robots.pose import Joints, Pose, Vector
 
-_TO_THE_START = 0.1  # Metres a second.
-
 
 class Refused(FplError):
     """The task cannot be exported as it is."""
@@ -105,15 +103,13 @@ class Robot:
 
     spec: ArmSpec
     model: Model
-    start: Target
+    to_start: Move  # The first move. Nobody knows where it begins, so it is not checked.
     gripper: Connection | None  # None if the program never uses the hand.
     jaw_time: float
 
     @property
-    def to_start(self) -> Move:
-        """The first move. It is slow, since nobody knows where it begins, and so it cannot be checked."""
-        speed = min(_TO_THE_START, self.spec.max_speed or _TO_THE_START)
-        return Move(target=self.start, linear=False, speed=speed, joint_speed=speed / _TO_THE_START / 2)
+    def start(self) -> Target:
+        return self.to_start.target
 
     def switching(self, closed: bool) -> tuple[SetOutput | Wait, ...]:
         """What a grip or a release comes to, for a hand that is worked by an output. Nothing, if it is never used."""

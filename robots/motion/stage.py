@@ -37,7 +37,6 @@ class ArmSlots(NamedTuple):
     joints: slice
     fingers: slice
     bodies: slice
-    site: int
 
 
 class PartSlots(NamedTuple):
@@ -112,7 +111,7 @@ class Stage:
                 if body.name < other.name and abs(ranks[owner.link] - ranks[other_owner.link]) <= 2:
                     spec.add_exclude(bodyname1=body.name, bodyname2=other.name)
         fingers = _slots(first_joint + len(chain.links), 2 if gripper else 0)
-        return ArmSlots(slice(first_joint, fingers.start), fingers, _slots(first_body, len(bodies)), index)
+        return ArmSlots(slice(first_joint, fingers.start), fingers, _slots(first_body, len(bodies)))
 
 
 def _crowded() -> FplError:

@@ -79,6 +79,8 @@ def test_a_part_can_be_taken_from_the_gripper_or_dropped():
     rig.run(rig.arm.release())
     rig.run(rig.pick("a"))
     rig.clock.advance(1)
+    with pytest.raises(FplError, match="Did you mean 'arm'"):
+        rig.world.drop("ram")
     rig.world.drop("arm")
     rig.clock.advance(1.5)
     assert rig.world.supports() == {"a": ("table",)} and rig.arm.opening < 0.001

@@ -38,10 +38,14 @@ class Alarm(NamedTuple):
 
 
 class Greeting(NamedTuple):
+    """What a board says when it starts, and so after any reset."""
+
     text: str
 
 
 class Setting(NamedTuple):
+    """A line of the answer to `$$`."""
+
     number: int
     value: str
 
