@@ -52,7 +52,7 @@ def _(x, y, *, below):
 
 def with_rules(problem, prefix=""):
     """The goal and the memory of a blocks problem."""
-    start, goal = problem.read_text().lower().split(":goal")
+    start, goal = problem.read_text("utf-8").lower().split(":goal")
     start_pairs, goal_pairs = (re.findall(r"\(on (\w+) (\w+)\)", text) for text in (start, goal))
     start_pairs += [(name, f"under {name}") for name in re.findall(r"\(ontable (\w+)\)", start)]
     things = [fact for name, _ in start_pairs for fact in (block(prefix + name), desk(f"{prefix}under {name}"))]
@@ -71,7 +71,7 @@ def theirs(problem):
     command = [sys.executable, driver, "--alias", "lama-first", problem.with_name("domain.pddl"), problem]
     with tempfile.TemporaryDirectory() as folder:
         before = os.times()
-        said = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True).stdout
+        said = subprocess.run(command, cwd=folder, capture_output=True, encoding="utf-8", check=True).stdout
         after = os.times()
     took = after.children_user + after.children_system - before.children_user - before.children_system
     return took, int(re.search(r"Plan length: (\d+)", said)[1])
@@ -106,7 +106,7 @@ def learned(name):
 
 
 def optimal():
-    costs = json.loads((PDDL / "optimal.json").read_text())
+    costs = json.loads((PDDL / "optimal.json").read_text("utf-8"))
     began = time.process_time()
     matched = sum(
         solve((PDDL / name).with_name("domain.pddl"), PDDL / name, optimal=True).cost == known["cost"]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator
+from math import inf
 from typing import NamedTuple, TypeAlias
 
 from attrs import frozen
@@ -33,6 +34,7 @@ Literals: TypeAlias = tuple[int, ...]
 """A conjunction. Atoms are numbered from 0, and `~n` is the negation of atom n."""
 
 LAST = 1 << 30
+SPELT_OUT = 10  # The highest stratum whose negations are spelt out, which takes a recursion for each below it.
 
 
 class GroundEffect(NamedTuple):
@@ -80,11 +82,11 @@ def bits(state: int) -> Iterator[int]:
         state ^= 1 << top
 
 
-def ground(problem: Problem, atoms: dict[Row, int], spend: Spend) -> GroundTask:
-    """`atoms` are those that have numbers already. The rest are added to it."""
+def ground(problem: Problem, atoms: dict[Row, int], spend: Spend, most: float = inf) -> GroundTask:
+    """`atoms` are those that have numbers already, and gains the rest. Past `most` facts and actions: TooLarge."""
     effects = [effect for schema in problem.schemas for effect in schema.effects]
     changed = {row[0] for effect in effects for row in effect.adds + effect.deletes}
-    store = PossibleFacts({*changed, *problem.derived, *problem.schemas}, spend)
+    store = PossibleFacts({*changed, *problem.derived, *problem.schemas}, spend, most)
     close(store, problem.facts, _rules(problem))
     grounder = _Grounder(problem, store, atoms)
     start = mask(grounder.number(fact) for fact in problem.facts if fact[0] in changed)
@@ -175,7 +177,7 @@ class _Grounder:
         if positive:
             return (self.number(row),)
         derived = self._derived.get(row[0])
-        if derived is None or derived.recursive:
+        if derived is None or derived.recursive or derived.stratum > SPELT_OUT:
             return (~self.number(row),)
         # Spelling out the negation lets the heuristics see what it would take.
         return self.condition(derived.definition, dict(zip(derived.variables, row[1:], strict=True)), False)

@@ -33,6 +33,10 @@ class Ungroundable(Exception):
     """The values of some variable cannot be listed, or have no end."""
 
 
+class TooLarge(Exception):
+    """More facts and actions can be reached than the caller allows."""
+
+
 def picker(positions: Sequence[int]) -> Callable[[Row], Row]:
     """Like `itemgetter`, but always gives a tuple."""
     if len(positions) > 1:
@@ -43,7 +47,9 @@ def picker(positions: Sequence[int]) -> Callable[[Row], Row]:
 class PossibleFacts:
     """Facts, indexed by whichever positions are asked for. Only those of the `changing` predicates are uncertain."""
 
-    def __init__(self, changing: Collection[Hashable], spend: Spend) -> None:
+    def __init__(self, changing: Collection[Hashable], spend: Spend, most: float) -> None:
+        self.most = most  # Of the uncertain facts.
+        self._uncertain = 0
         self.changing = changing
         self.spend = spend
         self.known: set[Row] = set()
@@ -62,6 +68,9 @@ class PossibleFacts:
             for positions, index in self._indexes.get(predicate, {}).items():
                 _file(rows, positions, index)
             self.spend(len(rows))
+            self._uncertain += len(rows) if predicate in self.changing else 0
+        if self._uncertain > self.most:
+            raise TooLarge
         return new
 
     def index(self, predicate: Hashable, positions: tuple[int, ...]) -> Index:
@@ -118,10 +127,10 @@ class Join:
         self._width = len(self._constants)
         self._stages: list[Stage] = []
         self._name(given)
-        waiting = list(parts)
+        waiting = self._add_tests(parts)
         while (part := self._next(waiting)) is not None:
-            waiting.remove(part)
             self._add(part)
+            waiting = self._add_tests([each for each in waiting if each is not part])
         if not self._has(wanted):
             raise Ungroundable
         self._output = self._picker(wanted)
@@ -134,24 +143,38 @@ class Join:
     def _run(self, rows: list[Row], stage: int, found: dict[Row, None]) -> None:
         while rows and stage < len(self._stages):
             if len(rows) > BATCH:
-                for start in range(0, len(rows), BATCH):
-                    self._run(rows[start : start + BATCH], stage, found)
+                size = min(BATCH, 1 + BATCH * 1024 // len(rows))  # Rows that have multiplied may well do so again.
+                for start in range(0, len(rows), size):
+                    self._run(rows[start : start + size], stage, found)
                 return
             rows = self._stages[stage](rows)
             self._store.spend(1 + len(rows))
             stage += 1
         found.update(dict.fromkeys(map(self._output, rows)))
+        if len(found) > self._store.most:
+            raise TooLarge
+
+    def _add_tests(self, parts: Sequence[Formula]) -> list[Formula]:
+        """Adds the parts that can only filter the rows, and gives the rest."""
+        self._store.spend(len(parts))
+        rest = []
+        for part in parts:
+            match part:
+                case Not(Equal(left, right)) if self._has((left, right)):
+                    self._add(part)
+                case Not(Atom(row)) if row[0] not in self._store.changing and self._has(row):
+                    self._add(part)
+                case Atom(row) if self._has(row):
+                    self._add(part)
+                case _:
+                    rest.append(part)
+        return rest
 
     def _next(self, waiting: list[Formula]) -> Formula | None:
-        """Cheap tests come first and cross products late. Python is asked last, unless it can bind something."""
+        """Equalities come first and cross products late. Python is asked last, unless it can bind something."""
         for part in waiting:
-            match part:
-                case Equal(left, right) if left in self._columns or right in self._columns:
-                    return part
-                case Not(Equal(left, right)) if self._has((left, right)):
-                    return part
-                case Not(Atom(row)) if row[0] not in self._store.changing and self._has(row):
-                    return part
+            if isinstance(part, Equal) and (part.left in self._columns or part.right in self._columns):
+                return part
         best = min((part for part in waiting if isinstance(part, Atom)), key=self._breadth, default=None)
         ready = [part for part in waiting if isinstance(part, Computed) and self._has(part.inputs)]
         if best is None or (self._breadth(best)[0] and not all(self._has(part.outputs) for part in ready)):
@@ -221,14 +244,16 @@ def _terms(parts: Iterable[Formula]) -> Iterator[Hashable]:
 def close(store: PossibleFacts, facts: Iterable[Row], rules: Iterable[tuple[Row, Formula]]) -> None:
     """Adds the facts, and the head of each rule wherever its body might hold, until nothing is new."""
     store.add(facts)
-    found: list[Row] = []
+    found: dict[Row, None] = {}
     watching: dict[Hashable, list[Join]] = {}
     for head, body in rules:
         for parts in alternatives([body], ()):
-            found += Join(store, parts, (), head)([()])
+            found |= dict.fromkeys(Join(store, parts, (), head)([()]))
+            if len(found) > store.most:
+                raise TooLarge
             for atom in parts:
                 if isinstance(atom, Atom) and atom.row[0] in store.changing:
                     others = [part for part in parts if part is not atom]
                     watching.setdefault(atom.row[0], []).append(Join(store, others, atom.row, head))
     while new := store.add(found):
-        found = [row for predicate, rows in new.items() for join in watching.get(predicate, ()) for row in join(rows)]
+        found = {row: None for name, rows in new.items() for join in watching.get(name, ()) for row in join(rows)}

@@ -44,7 +44,9 @@ def read(source: str, file: str, earlier: Sequence[Lesson]) -> list[Lesson]:
         where, cause = Site(file, getattr(error, "lineno", None) or 0), getattr(error, "msg", "it is nested too deep")
         raise FplError(f"this is not a library of learned tables: {cause}.", where, "Mend it, or delete it.") from None
     imports = imports_in(body)
-    kept = {(each.name, each.text): each for each in earlier if set(each.imports) <= set(imports)}
+    distinct = {id(each.imports): each.imports for each in earlier}  # Lessons that were read together share theirs.
+    unchanged = {key for key, old in distinct.items() if set(old) <= set(imports)}
+    kept = {(each.name, each.text): each for each in earlier if id(each.imports) in unchanged}
     return [kept.get((name, text)) or Lesson(name, text, imports) for name, text in texts if text]
 
 

@@ -7,11 +7,13 @@ import threading
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from fpl.files import MEGABYTE, read_text, write_atomically
+from fpl.files import MEGABYTE, read_text, rewrite_text
 
 if TYPE_CHECKING:
     from fpl.planning.lessons import Lesson
     from fpl.planning.space import ModelMove, ModelSpace
+
+LARGEST = MEGABYTE
 
 
 class Library:
@@ -44,7 +46,7 @@ class Library:
 
         with self._lock:
             if self._path:
-                self._text = read_text(self._path, 5 * MEGABYTE) if self._path.exists() else ""
+                self._text = read_text(self._path, LARGEST) if self._path.exists() else ""
             if self._text != self._read[0]:
                 self._read = self._text, read(self._text, str(self._path or "<library>"), self._read[1])
             return self._read[1]
@@ -61,6 +63,9 @@ class Library:
             return
         with self._lock:
             known = self._lessons()
-            self._text = with_table(self._text, known, table)
-            if self._path:
-                write_atomically(self._path, self._text)
+            text = with_table(self._text, known, table)
+            # It stops learning while there is still room for any encoding, and for edits.
+            if text != self._text and len(text.encode()) <= LARGEST // 3:
+                if self._path:
+                    rewrite_text(self._path, text, LARGEST)
+                self._text = text

@@ -102,7 +102,18 @@ def action(
     return decorated(function, made)
 
 
-@action
-async def idle() -> None:
-    """Waits for the world, for as long as it is chosen."""
+class _Idle(Action):
+    """Its text is held as a keyword, so that `running(idle())` holds whatever the text."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self.__signature__ = inspect.signature(lambda reason=None: None)
+
+    def __call__(self, reason: Any = None) -> Call:  # type: ignore[override]
+        return super().__call__(reason=reason)
+
+
+@_Idle
+async def idle(*, reason: str | None = None) -> None:
+    """Waits for the world, for as long as it is chosen. Meanwhile the run gives the `reason` as its own."""
     await asyncio.get_running_loop().create_future()

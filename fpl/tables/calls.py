@@ -10,9 +10,9 @@ from typing import Any, TypeVar, overload
 from fpl.errors import FplError, Site, call_site
 from fpl.logic.memory import Memory
 from fpl.logic.queries import Prepared
-from fpl.logic.rules import relation
+from fpl.logic.rules import Projection, relation
 from fpl.logic.structure import ATOMS, identical, is_ground, is_pattern, key_of, show, subterms, variables_of
-from fpl.logic.terms import Compound, Symbol, Unknown, make
+from fpl.logic.terms import Compound, Evaluated, Symbol, Unknown, make
 from fpl.logic.values import inward
 from fpl.tables.models import ActionModel, Cost
 
@@ -179,9 +179,23 @@ def evaluated(value: Any, memory: Memory, where: Site | None = None) -> Call:
     if not routine_of(call).quotes and not is_pattern(call):
         answer = Prepared([], outputs=[call], site=where, role="an argument").first(memory)
         if answer is None:
-            raise FplError(f"An argument of {show(call)} has no value.", where)
+            raise _no_value(call, memory, where)
         call = answer[0]
     return bound(call, where)
+
+
+def _no_value(call: Call, memory: Memory, where: Site | None) -> FplError:
+    """Names the innermost part of an argument that cannot be worked out."""
+    parts = [each for each in subterms(call, quoted=False) if isinstance(each, Evaluated)]
+    empty = (each for each in parts[::-1] if Prepared([], outputs=[each], site=where).first(memory) is None)
+    part = next(empty, call)
+    message = f"{brief(part)} has no value in {brief(call)}"
+    if not isinstance(part._symbol, Projection):
+        return FplError(f"{message}.", where, "Have an earlier step, or a condition, make sure that it has one.")
+    predicate = part._symbol.predicate
+    meaning = f"{predicate.name}[...] gives the last argument of {predicate.name}({', '.join(predicate.parameters)})."
+    remedy = f"{meaning} To get another, bind a variable in a rule's conditions."
+    return FplError(f"{message}: nothing matches {brief(predicate(*part._parts, ...))}.", where, remedy)
 
 
 def bound(value: Any, where: Site | None) -> Call:

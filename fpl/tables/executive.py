@@ -11,6 +11,7 @@ from typing import Any
 from fpl.errors import FplError, call_site
 from fpl.fluents.live import Live
 from fpl.logic.memory import Memory
+from fpl.tables.actions import idle
 from fpl.tables.calls import as_call, routines_in
 from fpl.tables.choosing import TableNode
 from fpl.tables.clock import INSTANT, Clock
@@ -92,8 +93,11 @@ class Executive:
 
     @property
     def reason(self) -> str:
-        """Why it has that status, in an operator's words."""
-        return self._status.reason
+        """Why it has that status, in an operator's words. While it is running: what each `idle(reason)` says."""
+        if self._status.state != "running":
+            return self._status.reason
+        said = (node.call.keywords.get("reason") for node in list(self.crew.jobs) if node.routine is idle)
+        return "; ".join(dict.fromkeys(str(each) for each in said if each))
 
     @property
     def ended(self) -> bool:

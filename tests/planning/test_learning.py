@@ -6,6 +6,7 @@ import sys
 import pytest
 
 from fpl import Executive, FplError, Library, NoPlan, plan
+from fpl.planning import library as storage
 from fpl.planning import solving
 from tests.fuzzing import EFFORT
 from tests.planning.blocks import on, prism, puton, reaches, stacked, started, world
@@ -59,17 +60,19 @@ def test_the_file_is_python_whose_tables_run(path):
 
 
 def test_edits_are_heeded_and_kept(path, searches):
-    edited = path.read_text().replace("needs=[", "needs=[desk(y4), y4 != '2', ", 1) + "# My note.\n"
-    path.write_text(edited.replace("from fpl import", "from tests.planning.blocks import desk\nfrom fpl import"))
+    edited = path.read_text("utf-8").replace("needs=[", "needs=[desk(y4), y4 != '2', ", 1) + "# My note.\n"
+    path.write_text(
+        edited.replace("from fpl import", "from tests.planning.blocks import desk\nfrom fpl import"), "utf-8"
+    )
     library = Library(path)
     assert plan(stacked("3ab"), world("1ab", "2", "3", "4"), actions=[puton], library=library)[0] == puton("b", "4")
     assert not searches
     plan(on("a", "2"), world("1a", "2"), actions=[puton], library=library)
-    assert "# My note." in path.read_text() and "y4 != '2'" in path.read_text() and len(library) == 2
+    assert "# My note." in path.read_text("utf-8") and "y4 != '2'" in path.read_text("utf-8") and len(library) == 2
 
 
 def test_a_wrong_edit_cannot_make_a_wrong_plan(path, searches):
-    path.write_text(path.read_text().replace(", ~prism(block1)", ""))
+    path.write_text(path.read_text("utf-8").replace(", ~prism(block1)", ""))
     memory = world("1ab", "2", "3")
     memory.tell(prism("a"))
     with pytest.raises(NoPlan):
@@ -77,7 +80,7 @@ def test_a_wrong_edit_cannot_make_a_wrong_plan(path, searches):
 
 
 def test_the_same_table_is_learned_once_and_nothing_in_the_file_is_run(path):
-    path.write_text(path.read_text() + "raise SystemExit\n")
+    path.write_text(path.read_text("utf-8") + "raise SystemExit\n")
     plan(stacked("3ab"), world("1ab", "2", "3"), actions=[puton], optimal=True, library=Library(path))
     assert len(Library(path)) == 1
 
@@ -92,19 +95,47 @@ def test_the_same_table_is_learned_once_and_nothing_in_the_file_is_run(path):
 )
 def test_a_newer_foreign_or_broken_file_is_refused_undamaged(path, old, new, message):
     library = Library(path)
-    path.write_text(text := path.read_text().replace(old, new))
+    path.write_text(text := path.read_text("utf-8").replace(old, new))
     with pytest.raises(FplError, match=message):
         plan(on("a", "2"), world("1a", "2"), actions=[puton], library=library)
-    assert path.read_text() == text
+    assert path.read_text("utf-8") == text
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+def test_a_library_is_read_and_added_to_as_its_editor_saved_it(path, searches, encoding):
+    saved = (path.read_text("utf-8") + "# Café.\n").replace("\n", "\r\n")
+    (path := path.with_name("leçons apprises.py")).write_bytes(saved.encode(encoding))
+    plan(stacked("3ab"), world("1ab", "2", "3"), actions=[puton], library=Library(path))
+    assert not searches
+    plan(on("a", "2"), world("1a", "2"), actions=[puton], library=Library(path))
+    assert len(Library(path)) == 2 and "# Café.\r\n" in path.read_bytes().decode(encoding)
+
+
+def test_a_library_stops_learning_before_it_is_too_large_to_open(path, monkeypatch):
+    before = path.read_bytes()
+    monkeypatch.setattr(storage, "LARGEST", 3 * len(before))
+    assert plan(on("a", "2"), world("1a", "2"), actions=[puton], library=Library(path)) == [puton("a", "2")]
+    assert path.read_bytes() == before
+    path.write_bytes(before * 4)
+    with pytest.raises(FplError, match="larger than the limit"):
+        Library(path)
+
+
+def test_a_table_cannot_call_plain_python(path, tmp_path):
+    made = tmp_path / "made"
+    text = path.read_text("utf-8").replace("needs=[", f"needs=[mkdir({str(made)!r}), ", 1)
+    path.write_text(f"from os import mkdir\n{text}", "utf-8")
+    assert len(plan(stacked("3ab"), world("1ab", "2", "3"), actions=[puton], library=Library(path))) == 3
+    assert not made.exists()
 
 
 @pytest.mark.fuzz
 def test_a_damaged_library_is_refused_or_gives_a_sound_plan(path):
-    chance, words, refused = random.Random(0), path.read_text().split(" "), 0
+    chance, words, refused = random.Random(0), path.read_text("utf-8").split(" "), 0
     for _ in range(60 * EFFORT):
         damaged = words[:]
         damaged[chance.randrange(len(words))] = chance.choice(words)
-        path.write_text(" ".join(damaged))
+        path.write_text(" ".join(damaged), "utf-8")
         memory = world("1ab", "2", "3")
         try:
             assert reaches(memory, plan(stacked("3ab"), memory, actions=[puton], library=Library(path)), stacked("3ab"))
@@ -136,7 +167,7 @@ if __name__ == "__main__":
 
 
 def test_what_a_script_has_learned_can_be_imported_by_it_and_by_another(tmp_path):
-    (tmp_path / "lab.py").write_text(SCRIPT)
+    (tmp_path / "lab.py").write_text(SCRIPT, "utf-8")
     for arguments in ["lab.py"], ["-c", "import lab, learned; assert learned.at is lab.at and learned.achieve_at_2"]:
         subprocess.run([sys.executable, *arguments], cwd=tmp_path, check=True)
-    assert (tmp_path / "learned.py").read_text().count("from lab import") == 1
+    assert (tmp_path / "learned.py").read_text("utf-8").count("from lab import") == 1

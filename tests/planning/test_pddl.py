@@ -54,7 +54,7 @@ def steps(files):
 
 
 def test_optimal_costs_are_those_that_fast_downward_finds(data):
-    costs = {name: each["cost"] for name, each in json.loads((data / "pddl/optimal.json").read_text()).items()}
+    costs = {name: each["cost"] for name, each in json.loads((data / "pddl/optimal.json").read_text("utf-8")).items()}
     del costs[SLOW]
     paths = {name: data / "pddl" / name for name in costs}
     assert {name: solve(path.with_name("domain.pddl"), path, True).cost for name, path in paths.items()} == costs
@@ -64,9 +64,51 @@ def test_the_command_prints_the_competitions_format(files):
     assert fpl("plan", *files()) == (0, PLAN, "")
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
-def test_case_comments_and_encoding_do_not_matter(files, encoding):
-    assert fpl("plan", *files("; café (\r\n" + DOMAIN.upper(), PROBLEM.title(), encoding)).out == PLAN
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("ending", ["\n", " \t\r\n", "\r"])
+def test_case_comments_blanks_accents_and_encoding_do_not_matter(tmp_path, encoding, ending):
+    paths = tmp_path / "le café.pddl", tmp_path / "my problem.pddl"
+    for path, text in zip(paths, ["; café (\n" + DOMAIN.upper(), PROBLEM.replace("shed", "café").title()], strict=True):
+        path.write_bytes(text.replace("\n", ending).replace("(:", "\xa0 (:").encode(encoding))
+    assert fpl("plan", *paths).out == PLAN.replace("shed", "café")
+
+
+def test_an_accent_is_the_same_however_it_was_typed(steps):
+    domain = "(:constants caf\u00e9) (:predicates (at ?x)) (:action go :parameters (?x) :effect (at ?x))"
+    assert steps(domain, "(:goal (at cafe\u0301))") == ["go café"]
+
+
+def each(form, count):
+    return " ".join(form.format(n, n + 1) for n in range(count))
+
+
+@pytest.mark.parametrize(
+    ("limit", "domain", "message"),
+    [
+        (200, lambda n: f"(:types {each('t{} - t{}', n - 1)}) (:constants c - t0) (:action a :effect (g))", "types"),
+        (20, lambda n: f"(:types t) (:constants c - (either {'t ' * n})) (:action a :effect (g))", "`either`"),
+        (50, lambda n: f"(:action a :parameters ({each('?v{}', n)}) :effect (g))", "variables at once"),
+        (200, lambda n: f"(:action a :precondition (and {each('(not (p{}))', n)}) :effect (g))", "conditions in"),
+        (
+            100,
+            lambda n: f"{each('(:derived (p{}) (p{}))', n)} (:action a :precondition (not (p0)) :effect (g))",
+            "derived predicates",
+        ),
+    ],
+)
+def test_a_domain_may_reach_each_limit_but_not_pass_it(steps, limit, domain, message):
+    declared, problem = f"(:predicates (g) {each('(p{})', 201)})", "(:objects o) (:goal (g))"
+    assert len(steps(declared + domain(limit), problem)) == 1
+    with pytest.raises(FplError, match=f"domain.pddl:1: there are more .*{message}.* than the limit of {limit}"):
+        steps(declared + domain(limit + 1), problem)
+
+
+def test_a_file_or_a_problem_that_is_too_large_is_refused(steps):
+    with pytest.raises(FplError, match="limit of 2 MB"):
+        steps(" " * 2_000_000, "")
+    domain = "(:predicates (g)) (:action a :parameters (?a ?b ?c ?d ?e) :effect (g))"
+    with pytest.raises(FplError, match=r"problem\.pddl: this problem has more than the limit of 50,000 actions"):
+        steps(domain, f"(:objects {each('o{}', 1000)}) (:goal (g))")
 
 
 def test_an_empty_start_late_constants_and_nested_ands_are_read(steps):

@@ -2,7 +2,7 @@
 
 import asyncio
 
-from fpl import Executive, Memory, action, relation
+from fpl import Executive, Memory, action, reactive, relation, when
 
 
 @relation
@@ -55,6 +55,30 @@ def note(name, *, log):
 def jam(name, *, log):
     log.append(name)
     raise RuntimeError(f"{name} jammed")
+
+
+def safely(call):
+    @reactive
+    def safe():
+        yield when(person()) >> move("still", None)
+        yield call
+
+    return safe()
+
+
+@action
+async def script(names, *, log):
+    try:
+        for name in names:
+            await move(name)
+    finally:
+        log.append("script over")
+
+
+def visit(run, seconds=3):
+    run.memory.tell(person())
+    run.wait(seconds)
+    run.memory.retract(person())
 
 
 class Run(Executive):

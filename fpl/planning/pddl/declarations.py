@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import functools
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import TypeAlias
 
 from fpl.errors import FplError, suggest
 from fpl.planning.formulas import TRUE, And, Atom, Effect, Equal, Exists, Formula, Kind, Not, Or, Row, Variable
-from fpl.planning.pddl.syntax import Group, Node, Word, expected, group, typed, word
+from fpl.planning.pddl.syntax import Group, Node, Word, at_most, expected, group, typed, word
 
 Scope: TypeAlias = Mapping[str, Variable]
+MOST_TYPES = 200
+MOST_MEMBERSHIPS = 1_000_000  # Of objects in types, counting those above their own.
+MOST_VARIABLES = 50
 _NUMBER = re.compile(r"-?[0-9]{1,15}(\.[0-9]*)?")
 _REFUSED = {
     "numeric fluents": "< > <= >= + - * / assign decrease scale-up scale-down",
@@ -49,20 +53,27 @@ def number(node: Node) -> float:
 
 class Declarations:
     def __init__(self) -> None:
-        self.parents: dict[str, list[str]] = {"object": []}
-        self.objects: dict[str, list[str]] = {}
+        self.parents: dict[str, dict[str, None]] = {"object": {}}
+        self.objects: dict[str, None] = {}
+        self.memberships: dict[Row, None] = {}  # A fact for each type that each object has, directly or not.
         self.predicates: dict[str, int] = {}
         self.functions: dict[str, int] = {"total-cost": 0}
 
     def declare_types(self, nodes: list[Node]) -> None:
         for name, parents in typed(nodes):
-            self.parents.setdefault(word(name, "a type"), []).extend(parents)
+            self.parents.setdefault(word(name, "a type"), {}).update(dict.fromkeys(parents))
             for parent in parents:
-                self.parents.setdefault(parent, [])
+                self.parents.setdefault(parent, {})
+            at_most(MOST_TYPES, len(self.parents) - 1, "types", name)
 
     def declare_objects(self, nodes: list[Node]) -> None:
-        for name, kinds in typed(nodes):
-            self.objects.setdefault(str(word(name, "an object's name")), []).extend(self._types(kinds))
+        """The types must all have been declared."""
+        lineage = functools.cache(self._lineage)
+        for node, kinds in typed(nodes):
+            name = str(word(node, "an object's name"))
+            self.objects[name] = None
+            self.memberships |= {(kind, name): None for each in self._types(kinds) for kind in lineage(each)}
+            at_most(MOST_MEMBERSHIPS, len(self.memberships), "pairs of an object and one of its types", node)
 
     def declare_predicates(self, nodes: list[Node]) -> None:
         for node in nodes:
@@ -73,14 +84,6 @@ class Declarations:
             if kinds not in ((), ("number",)):
                 raise refusal("object fluents", node)
             self._declare(node, self.functions)
-
-    def memberships(self) -> Iterator[Row]:
-        """A fact for each type that each object has, directly or not."""
-        for name, declared in self.objects.items():
-            kinds = list(dict.fromkeys(["object", *declared]))
-            for kind in kinds:
-                kinds += [parent for parent in dict.fromkeys(self.parents[kind]) if parent not in kinds]
-                yield Kind(kind), name
 
     def parameters(
         self, nodes: list[Node], scope: Scope, reuse: tuple[Variable, ...] = ()
@@ -93,6 +96,7 @@ class Declarations:
                 raise expected("a variable, such as ?x", node)
             if node in new:
                 raise FplError(f"{node} is declared twice.", node.site)
+            at_most(MOST_VARIABLES, len(scope) + len(new) + 1, "variables at once", node)
             new[node] = reuse[len(new)] if reuse else Variable(node)
             atoms = tuple(Atom((Kind(kind), new[node])) for kind in self._types(kinds))
             conditions.append(atoms[0] if len(atoms) == 1 else Or(atoms))
@@ -184,6 +188,15 @@ class Declarations:
             if kind not in self.parents:
                 raise unknown("type", kind, self.parents)
         return [*map(str, kinds)] or ["object"]
+
+    def _lineage(self, name: str) -> list[Kind]:
+        """The type, and all those above it."""
+        seen = dict.fromkeys(["object", name])
+        pending = list(seen)
+        for each in pending:
+            pending += (parent for parent in self.parents[each] if parent not in seen)
+            seen.update(self.parents[each])
+        return [Kind(str(each)) for each in seen]
 
     def _declare(self, node: Node, arities: dict[str, int]) -> None:
         if not (isinstance(node, Group) and node.head):

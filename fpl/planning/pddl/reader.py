@@ -25,9 +25,11 @@ from fpl.planning.formulas import (
     predicates,
 )
 from fpl.planning.pddl.declarations import Declarations, number, refusal, unknown
-from fpl.planning.pddl.syntax import Group, Node, Word, expected, group, parse, typed, word
+from fpl.planning.pddl.syntax import Group, Node, Word, at_most, expected, group, parse, typed, word
 
 Sections: TypeAlias = dict[str, list[Group]]
+MOST_DERIVED = 100
+MOST_CONDITIONS = 200  # Facts that are tested by one action, or one definition of a derived predicate.
 _SECTIONS = {
     "domain": (":requirements", ":types", ":constants", ":predicates", ":functions", ":derived", ":action"),
     "problem": (":domain", ":requirements", ":objects", ":init", ":goal", ":metric", ":length"),
@@ -111,7 +113,7 @@ def _start(
     nodes: list[Node], names: Declarations, derived: dict[Hashable, Derived], values: dict[Row, float]
 ) -> list[Row]:
     """The facts that hold at first. The functions' values go into `values`."""
-    facts = list(names.memberships())
+    facts = list(names.memberships)
     for node in (part for each in nodes for part in _conjuncts(each)):
         form = group(node, "a fact in brackets")
         if form.head == "=":
@@ -146,6 +148,7 @@ def _schema(
     precondition = names.condition(parts.get(":precondition", Group()), scope)
     costs: list[float | Row] = []
     effects = names.effects(parts.get(":effect", Group()), scope, costs)
+    _limit_conditions(And((precondition, *(each.condition for each in effects))), form)
     for row in (row for effect in effects for row in effect.adds + effect.deletes):
         if row[0] in derived:
             raise FplError(f"{row[0]} is derived, so {form[1]} cannot change it.", form.site)
@@ -171,11 +174,19 @@ def _derived(forms: list[Group], names: Declarations) -> dict[Hashable, Derived]
         name = names.atom(untyped, scope)[0]
         _, types, scope = names.parameters(head[1:], {}, variables.setdefault(name, own))
         cases.setdefault(name, []).append(And((types, names.condition(form[2], scope))))
+        at_most(MOST_DERIVED, len(cases), "derived predicates", form)
+        at_most(MOST_CONDITIONS, len(cases[name]), f"definitions of {name}", form)
+        _limit_conditions(cases[name][-1], form)
     derived = {
         name: Derived(variables[name], And((_objects(variables[name]), Or(tuple(parts)))))
         for name, parts in cases.items()
     }
     return _stratified(derived, forms)
+
+
+def _limit_conditions(formula: Formula, form: Group) -> None:
+    tested = sum(not isinstance(name, Kind) for name, _ in predicates(formula))
+    at_most(MOST_CONDITIONS, tested, f"conditions in this {form.head}", form)
 
 
 def _objects(variables: tuple[Variable, ...]) -> Formula:
@@ -185,14 +196,16 @@ def _objects(variables: tuple[Variable, ...]) -> Formula:
 def _stratified(derived: dict[Hashable, Derived], forms: list[Group]) -> dict[Hashable, Derived]:
     """A predicate's stratum is the number that it depends on, itself included: more than any that it may negate."""
     uses = {name: {use for use in predicates(each.definition) if use[0] in derived} for name, each in derived.items()}
-    below: dict[Hashable, list[Hashable]] = {}
-    for name in derived:
-        found = below[name] = list({other for other, _ in uses[name]})
-        for each in found:
-            found += {other for other, _ in uses[each]}.difference(found)
+    direct = {name: {other for other, _ in uses[name]} for name in derived}
+    below = {name: set(direct[name]) for name in derived}
+    for found in below.values():
+        pending = list(found)
+        for each in pending:
+            pending += direct[each] - found
+            found |= direct[each]
     for form in forms:
         name = group(form[1], "a predicate").head
-        if any(not positive and name in (other, *below[other]) for other, positive in uses[name]):
+        if any(not positive and (name == other or name in below[other]) for other, positive in uses[name]):
             raise FplError(f"{name} is derived from its own negation.", form.site)
     return {
         name: evolve(each, stratum=len({name, *below[name]}), recursive=name in below[name])

@@ -9,12 +9,16 @@ from functools import lru_cache
 from itertools import groupby
 from typing import Any, NamedTuple
 
+from fpl.errors import FplError, Site
 from fpl.planning.effort import Spend, within
 from fpl.planning.formulas import Row
 from fpl.planning.grounding import Axiom, GroundTask, Literals, bits, ground, mask
+from fpl.planning.joins import TooLarge
 from fpl.planning.pddl.reader import read
 from fpl.planning.relaxation import Relaxation
 from fpl.planning.search import search
+
+MOST_INSTANCES = 50_000  # Each action holds masks with a bit for each fact, so memory grows as the square of this.
 
 
 class Solution(NamedTuple):
@@ -32,10 +36,16 @@ def solve(
 ) -> Solution:
     """Raises NoPlan if none is found, and FplError for a fault in either file."""
     spend = within(timeout)
-    reading = read(domain, problem)
-    task = ground(reading.problem, {}, spend)
-    moves = search(_Space(task, reading.goals, spend), Relaxation(task, spend), optimal)
-    return Solution([move.label for move in moves], sum(move.cost for move in moves), reading.has_costs)
+    parsed = read(domain, problem)
+    try:
+        task = ground(parsed.problem, {}, spend, MOST_INSTANCES)
+    except (TooLarge, MemoryError):
+        message = f"this problem has more than the limit of {MOST_INSTANCES:,} actions and facts that can change."
+        raise FplError(message, Site(str(problem)), "Use fewer objects, or give parameters narrower types.") from None
+    except RecursionError:
+        raise FplError("derived predicates are defined by one another too deeply.", Site(str(domain))) from None
+    moves = search(_Space(task, parsed.goals, spend), Relaxation(task, spend), optimal)
+    return Solution([move.label for move in moves], sum(move.cost for move in moves), parsed.has_costs)
 
 
 def _test(literals: Literals) -> tuple[int, int]:

@@ -4,24 +4,29 @@ from __future__ import annotations
 
 import os
 import re
+import unicodedata
 from typing import TypeAlias
 
 from fpl.errors import FplError, Site
-from fpl.files import read_text
+from fpl.files import MEGABYTE, read_text
 
+LARGEST = 2 * MEGABYTE
 DEEPEST = 100
+WIDEST_EITHER = 20
 _TOKEN = re.compile(r"[()]|\?[^\s()?]*|[^\s()?]+")
 
 
 class Word(str):
     """A name or a number, in lower case: PDDL ignores case."""
 
+    __slots__ = ("site",)
     site: Site
 
 
 class Group(list["Node"]):
     """What stands between a pair of brackets."""
 
+    __slots__ = ("site",)
     site: Site
 
     @property
@@ -37,10 +42,11 @@ Node: TypeAlias = Word | Group
 
 def parse(path: str | os.PathLike[str]) -> Group:
     """Everything in a file, as one group."""
+    text = unicodedata.normalize("NFC", read_text(path, LARGEST).lower())  # An accent can be typed in two ways.
     stack = [Group()]
     stack[0].site = Site(str(path))
-    for number, line in enumerate(read_text(path).lower().split("\n"), 1):
-        site = Site(str(path), number)
+    for number, line in enumerate(text.split("\n"), 1):
+        site = Site(stack[0].site.file, number)
         for token in _TOKEN.findall(line.partition(";")[0]):
             if token == ")":
                 if len(stack) == 1:
@@ -62,6 +68,11 @@ def parse(path: str | os.PathLike[str]) -> Group:
 def expected(what: str, node: Node) -> FplError:
     text = str(node)
     return FplError(f"expected {what}, but found {text if len(text) < 60 else text[:57] + '...'}.", node.site)
+
+
+def at_most(limit: int, count: int, what: str, node: Node) -> None:
+    if count > limit:
+        raise FplError(f"there are more {what} than the limit of {limit:,}.", node.site)
 
 
 def word(node: Node, what: str) -> Word:
@@ -91,6 +102,8 @@ def typed(nodes: list[Node]) -> list[tuple[Node, tuple[Word, ...]]]:
         if node != "-":
             kind.site = node.site
         either = kind[1:] if isinstance(kind, Group) and kind.head == "either" else [kind]
-        items += [(item, tuple(word(each, "a type") for each in either)) for item in untyped]
+        at_most(WIDEST_EITHER, len(either), "types after `either`", node)
+        kinds = tuple(word(each, "a type") for each in either)
+        items += [(item, kinds) for item in untyped]
         untyped = []
     return items + [(item, ()) for item in untyped]

@@ -1,5 +1,7 @@
 """Finds a program's mistakes without moving anything: by reading it, and then by exploring its models."""
 
+import contextlib
+import gc
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
@@ -44,9 +46,10 @@ def check(
     consequences: Callable[[Memory], object] = lambda memory: None,
     alike: Iterable[Iterable[str]] = (),
 ) -> Report:
-    """Explores up to `limit` disturbances, for `seconds` at most.
+    """Explores up to `limit` disturbances, for `seconds` of processor time at most.
 
-    `vet` is asked about each call and formula. `consequences` adds to each change what the world makes of it.
+    `vet` is asked about each call and formula. `consequences` adds to each change what the world makes of it,
+    and sets `memory.context["curtailed"]` if the real world would go on where its model stops.
     Each group in `alike` names things, such as a feeder's parts, that differ only in what memory says of them.
     """
     site = site or call_site()
@@ -59,12 +62,13 @@ def check(
             mentioned = list(mentions(goal, site, defaults))
             report.findings += _tables(routines, Tree(goal, memory.fork(), defaults, None, site))
             report.findings += _devices(mentioned, sensors, supplies)
+            mentioned += mentions(tuple(never), site, defaults)
             report.findings += (finding for mention in mentioned for finding in vet(mention))
         report.findings = list(dict.fromkeys(report.findings))
         if report.findings:
             report.unexplored.append("the whole program, until the mistakes above are mended.")
             return report
-        atoms = [each.term for each in (*mentioned, *mentions(tuple(never), site, defaults))]
+        atoms = [each.term for each in mentioned]
         world = Surroundings(disturbances, sensors, [*atoms, *memory.facts()])
         report.unexplored += (
             f"readings of {relation.name}, from {name}, other than those that the program spells out."
@@ -74,8 +78,20 @@ def check(
         explorer = Explorer(world, equivalence, never, dict(_opaque(routines, world)), report, site)
         start = State.start(goal, memory, supplies, site)
         start.consequences = consequences
-        explorer.explore(start, seconds)
+        with _seldom_collecting():
+            explorer.explore(start, seconds)
     return report
+
+
+@contextlib.contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """Exploring keeps most of what it makes, so Python's collector would spend a sixth of the time to no purpose."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(100_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 def _equivalence(
@@ -116,7 +132,7 @@ def _devices(mentioned: Iterable[Mention], sensors: Iterable[Sensor], supplies: 
         except FplError as error:
             yield _lacking(error)
     for mention in mentioned:
-        if isinstance(call := mention.term, Call):
+        if mention.made and isinstance(call := mention.term, Call):
             routine = routine_of(call)
             for name in routine.claims_of(call):
                 chosen = mention.given.get(name, name)

@@ -23,6 +23,7 @@ from fpl.tables.reasons import first_false, need
 from fpl.tables.supervisor import deadlock, tries_of
 
 _AFTER_A_FINDING = 2000  # States to look at after the first finding, in case a cycle has a shorter story.
+_WHILE_WAITING = 50  # States to look at for several changes that together end a wait, before giving it the benefit.
 
 _REMEDIES = {
     "stuck": "Add a row for that state, or choose idle() to wait for the world.",
@@ -30,6 +31,7 @@ _REMEDIES = {
     "precondition": "Add that to the row's conditions, and a row that makes it true.",
     "never": "Add a rule above the others for that state, or strengthen this row's conditions.",
     "cycle": "Reorder the rows, or strengthen a condition, so that each action makes a higher row hold.",
+    "wait": "If that is not meant, add a rule for this state, or declare what ends the wait as a @disturbance.",
     "deadlock": "Claim all of the devices together, in the outermost table that needs them.",
 }
 
@@ -82,12 +84,12 @@ class Explorer:
         self._unexplored: dict[str, None] = {}
 
     def explore(self, start: State, seconds: float) -> None:
-        report, deadline, spare = self._report, time.monotonic() + seconds, _AFTER_A_FINDING
+        report, deadline, spare = self._report, time.process_time() + seconds, _AFTER_A_FINDING
         for readings in self._world.first_readings(start.memory):
             self._reach(start.changed(Change(tuple(each.change.adds[0] for each in readings), ())), readings, None, 0)
         while spare and self._agenda:
             used, _, _, work, visit = heapq.heappop(self._agenda)
-            if time.monotonic() > deadline:
+            if time.process_time() >= deadline:
                 report.cut_short, report.cut_at = seconds, used
                 break
             if visit is not self._best[visit.number]:
@@ -100,6 +102,8 @@ class Explorer:
         report.states, report.waits = len(self._best), len(self._waits)
         report.unexplored += self._unexplored
         report.findings += sorted([*self._found, *self._cycles()], key=_rank)[:1]
+        if report.findings:
+            report.endless_wait = None
 
     def _schedule(self, work: Callable[[_Visit], None], visit: _Visit, used: int) -> None:
         """All stories with fewer disturbances come first, and then the shorter ones."""
@@ -158,13 +162,42 @@ class Explorer:
     def _wait(self, visit: _Visit) -> None:
         """What the program is waiting for is no disturbance. It waits for a mishap only if nothing else will do."""
         self._waits.add(visit.number)
-        for mishaps in False, True:
-            changed = self._changed(visit, mishaps)
-            awaited = [move for move in changed if move[0].done or not self._all_wait(move[0])]
-            for move in awaited:
-                self._enter(*move, visit, visit.used)
-            if awaited:
-                return
+        awaited, futile = self._endings(visit, mishaps=False)
+        if not awaited:
+            awaited, _ = self._endings(visit, mishaps=True)
+            expected = awaited and visit.used  # Whoever moved a part into the way may move it out again.
+            if not (expected or self._report.endless_wait) and self._is_endless(visit, futile):
+                self._report.endless_wait = self._endless(visit, bool(awaited))
+        for move in awaited:
+            self._enter(*move, visit, visit.used)
+
+    def _endings(self, visit: _Visit, mishaps: bool) -> tuple[list[_Move], list[_Move]]:
+        """The changes that end a wait, and those that do not."""
+        ending, futile = list[_Move](), list[_Move]()
+        for state, happenings in self._changed(visit, mishaps):
+            waits = not state.done and all(self._only_waits(state, each) for each in state.actions)
+            (futile if waits else ending).append((state, happenings))
+        return ending, futile
+
+    def _is_endless(self, visit: _Visit, futile: list[_Move]) -> bool:
+        """Whether no run of changes ends the wait, mishaps aside, in a world of which nothing has been left out."""
+        if not visit.state.actions or visit.state.memory.context.get("curtailed") or self._world.partly_known:
+            return False
+        seen, pending = {visit.number}, [self._visit(*move, visit, visit.used) for move in futile]
+        for each in pending:
+            if each.number not in seen:
+                seen.add(each.number)
+                ending, futile = self._endings(each, mishaps=False)
+                if ending or len(seen) > _WHILE_WAITING or each.state.memory.context.get("curtailed"):
+                    return False
+                pending += (self._visit(*move, each, each.used) for move in futile)
+        return not self._unexplored
+
+    def _endless(self, visit: _Visit, but_for_a_mishap: bool) -> Finding:
+        waiting = visit.state.actions[-1]
+        unless = ", short of someone moving a part" if but_for_a_mishap else ""
+        message = f"{brief(waiting.name)} may wait for ever: nothing that is modelled ends this wait{unless}."
+        return _finding("wait", message, waiting.users_line())._replace(story=visit.story())
 
     def _disturb(self, visit: _Visit) -> None:
         for mishaps in True, False:
@@ -175,9 +208,6 @@ class Explorer:
         for happening in self._world.happenings(visit.state.memory, mishaps):
             if self._chosen(state := visit.state.changed(happening.change), (happening,), visit):
                 yield state, (happening,)
-
-    def _all_wait(self, state: State) -> bool:
-        return all(self._only_waits(state, each) for each in state.actions)
 
     def _only_waits(self, state: State, node: ActionNode) -> bool:
         """Whether nothing will come of the action until the world changes."""

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from fpl.errors import Site
 from fpl.logic.rules import Rule
-from fpl.logic.structure import identical, is_data, key_of, substitute, subterms
-from fpl.logic.terms import Compound
+from fpl.logic.structure import fold, identical, is_data, key_of, rebuilt, substitute, subterms
+from fpl.logic.terms import BINARY, Compound, Evaluated, Term
 from fpl.tables.branches import Combination, step_sites
 from fpl.tables.calls import Call, routine_of
 from fpl.tables.rows import Table
@@ -15,11 +15,15 @@ _MOST = 20_000  # A table may recur on ever larger arguments.
 
 
 class Mention(NamedTuple):
-    """A call or a formula, filled in as far as is known. `trail` has the lines that led to it, and what each says."""
+    """A call or a formula, filled in as far as is known. `trail` has the lines that led to it, and what each says.
+
+    A call that is not `made` is only spoken of, as in `failed(pick(x))`.
+    """
 
     term: Compound
     given: Mapping[str, Any]
     trail: tuple[tuple[Site | None, Any], ...]
+    made: bool = True
 
     def origin(self, value: Any) -> Site | None:
         """The line on which a constant was written."""
@@ -35,13 +39,15 @@ def mentions(goal: Any, site: Site | None, defaults: Mapping[str, str]) -> Itera
     for mention in pending:
         term = mention.term
         known = [arg if is_data(arg) else ... for arg in term.args]
-        key = key_of((term.symbol.identity, known, sorted(mention.given.items())))
+        key = key_of((term.symbol.identity, known, sorted(mention.given.items()), mention.made))
         if key in seen or len(seen) >= _MOST:
             continue
         seen.add(key)
         yield mention
-        for line, written, bindings in _definition(mention, known, defaults):
-            pending += _within(substitute(written, bindings), mention.given, (*mention.trail, (line, written)))
+        for line, written, bindings in _definition(mention, known, defaults) if mention.made else ():
+            pending += _within(
+                _worked_out(substitute(written, bindings)), mention.given, (*mention.trail, (line, written))
+            )
 
 
 def _within(term: Any, given: Mapping[str, Any], trail: Any) -> Iterator[Mention]:
@@ -55,9 +61,21 @@ def _within(term: Any, given: Mapping[str, Any], trail: Any) -> Iterator[Mention
             for arg in term.args:
                 yield from _within(arg, given, trail)
     else:
-        # A call inside a formula, such as failed(pick(x)), is spoken of and not made.
-        atoms = (each for each in subterms(term) if isinstance(each, Compound) and not isinstance(each, Call))
-        yield from (Mention(each, {}, trail) for each in atoms)
+        atoms = (each for each in subterms(term) if isinstance(each, Compound))
+        yield from (Mention(each, {}, trail, not isinstance(each, Call)) for each in atoms)
+
+
+def _worked_out(term: Any) -> Any:
+    """With its value in place of each sum of strings, such as `"m1" + "_open"`, so that the name can be vetted."""
+
+    def join(node: Any, parts: list[Any]) -> Any:
+        joins_names = (
+            isinstance(node, Term) and node._symbol is BINARY["+"] and all(type(each) is str for each in parts)
+        )
+        return "".join(parts) if joins_names else rebuilt(node, parts)
+
+    has_sum = any(isinstance(each, Evaluated) and each._symbol is BINARY["+"] for each in subterms(term))
+    return fold(term, lambda leaf: leaf, join) if has_sum else term
 
 
 def _definition(

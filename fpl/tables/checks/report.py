@@ -74,6 +74,7 @@ class Report:
     """`unexplored` says what exploring had to leave out.
 
     `cut_short` is the time limit, if it was reached, and `cut_at` the disturbances in the stories being tried then.
+    An `endless_wait` is pointed out, but is no finding, since something that has no model may end it.
     """
 
     findings: list[Finding] = attrs.Factory(list)
@@ -83,10 +84,11 @@ class Report:
     limit: int = 0
     cut_short: float | None = None
     cut_at: int = 0
+    endless_wait: Finding | None = None
 
     @property
     def complete(self) -> bool:
-        return bool(self.states) and not self.unexplored and self.cut_short is None
+        return bool(self.states) and not self.unexplored and self.cut_short is None and not self.endless_wait
 
     @property
     def summary(self) -> str:
@@ -96,9 +98,13 @@ class Report:
         if found:
             return f"{_counted(found, 'finding')}." + (f" Explored {scope}." if self.states else "")
         if self.cut_short is not None:
-            stopped = f"No findings, but exploring hit its {self.cut_short:g} s limit after {states}."
+            stopped = f"Not finished: exploring hit its {self.cut_short:g} s limit after {states}."
             fewer = f"up to {_counted(self.cut_at - 1, 'disturbance')}" if self.cut_at > 1 else "no disturbance"
-            return " ".join([stopped, *[f"It finished the stories with {fewer}."] * bool(self.cut_at), _UNCHECKED])
+            return " ".join(
+                [stopped, *[f"It found nothing in any story with {fewer}."] * bool(self.cut_at), _UNCHECKED]
+            )
+        if self.endless_wait:
+            return f"It may wait for ever, but there are no findings. Explored {scope}."
         if not self.complete:
             return f"No findings in what could be explored: {scope}. {_UNCHECKED}"
         waits = ", unless the program is waiting for the world" if self.waits else ""
@@ -107,14 +113,16 @@ class Report:
     def __str__(self) -> str:
         return "\n".join(
             [
-                *(f"{each}\n" for each in self.findings),
+                *(f"{each}\n" for each in (*self.findings, self.endless_wait) if each),
                 *(f"Not explored: {each}" for each in self.unexplored),
                 self.summary,
             ]
         )
 
     def plain(self) -> dict[str, Any]:
-        counts = {"states": self.states, "complete": self.complete, "unexplored": self.unexplored}
+        wait = self.endless_wait
+        unexplored = [*self.unexplored, *([f"what follows a wait. {wait.where}: {wait.message}"] if wait else [])]
+        counts = {"states": self.states, "complete": self.complete, "unexplored": unexplored}
         return {"format": 1, "findings": [each.plain() for each in self.findings], **counts, "summary": self.summary}
 
 

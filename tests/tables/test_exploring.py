@@ -1,9 +1,10 @@
-"""The checker's two layers, on small programs whose mistakes are known."""
+"""What the checker finds by exploring a program's models."""
+
+from types import SimpleNamespace
 
 import pytest
 
 from fpl import (
-    Memory,
     action,
     disturbance,
     done,
@@ -13,8 +14,6 @@ from fpl import (
     function,
     idle,
     reactive,
-    relation,
-    rule,
     running,
     sensor,
     sequence,
@@ -23,185 +22,9 @@ from fpl import (
     together,
     when,
 )
-from fpl.tables.checks import check
+from fpl.tables.checks import exploring
 from tests.tables.kit import at, fact, person
-
-
-@relation
-def holding(part):
-    """The part is in the hand."""
-
-
-@rule
-def hand_empty():
-    yield ~holding(...)
-
-
-def forbidden(*_, **__):
-    raise AssertionError("the checker ran an action")
-
-
-@action
-def act(name):
-    forbidden()
-
-
-@action
-def make(name, *, arm):
-    forbidden()
-
-
-@make.model
-def _(name):
-    return [fact(name)]
-
-
-@action
-def carry(thing, where, *, arm):
-    forbidden()
-
-
-@carry.model
-def _(thing, where):
-    return when(~at(..., where)) >> [at(thing, where)]
-
-
-def checked(goal, *facts, **options):
-    return check(goal, Memory(facts), **{"devices": ["arm"], **options})
-
-
-def only_finding(goal, *facts, **options):
-    (finding,) = checked(goal, *facts, **options).findings
-    assert finding.remedy and finding.where.file == __file__
-    return finding
-
-
-@table
-def uncut(part):
-    yield step(act("pick"), gives=holding(part))
-    yield step(act("load"), needs=holding(part), gives=at(part, "machine"))
-    yield step(act("cut"), needs=at(part, "machine"), gives=fact("cut"))
-    yield step(act("unload"), needs=[at(part, "machine"), fact("cut")], gives=holding(part))
-    yield step(act("stow"), needs=holding(part), gives=at(part, "tray"))
-    return at(part, "tray")
-
-
-@table
-def full_handed(part):
-    yield step(act("pick"), gives=holding(part))
-    yield step(act("load"), needs=holding(part), gives=at(part, "machine"))
-    yield step(act("press"), needs=[at(part, "machine"), hand_empty()], gives=fact("pressed"))
-    return fact("pressed")
-
-
-@table
-def open_and_shut():
-    yield step(act("load"), needs=at("door", "open"), gives=fact("loaded"))
-    yield step(act("cut"), needs=[fact("loaded"), at("door", "shut")], gives=fact("cut"))
-    return fact("cut")
-
-
-@table
-def round_trip():
-    yield step(act(1), needs=at("cup", "a"), gives=at("cup", "b"))
-    yield step(act(2), needs=at("cup", "b"), gives=at("cup", "c"))
-    yield step(act(3), needs=at("cup", "c"), gives=at("cup", "a"))
-    return at("cup", "a")
-
-
-@table
-def careless_round_trip():
-    yield step(act(1), gives=at("cup", "b"))
-    yield step(act(2), needs=at("cup", "b"), gives=at("cup", "c"))
-    yield step(act(3), needs=at("cup", "c"), gives=at("cup", "a"))
-    return at("cup", "a")
-
-
-@table
-def broken_promise():
-    yield step(carry("cup", "b"), gives=at("cup", "c"))
-    return at("cup", "c")
-
-
-@reactive
-def shadowed(*, thing):
-    yield when(at(thing, "floor")) >> act(thing)
-    yield when(person(), at("cup", "floor")) >> idle()
-
-
-@reactive
-def after_the_default():
-    yield idle()
-    yield when(person()) >> done
-
-
-@reactive
-def contrary(part):
-    yield when(hand_empty(), holding(part)) >> done
-
-
-@reactive
-def loose(*, thing):
-    yield when(~at(thing, "floor")) >> act(thing)
-
-
-@rule
-def misspelt(thing, *, where, were):
-    yield at(thing, where), fact(where), at("box", were)
-
-
-@reactive
-def uses_a_bad_rule():
-    yield when(misspelt("cup")) >> done
-
-
-@reactive
-def acting():
-    yield when(function(forbidden, acts=True)()) >> done
-
-
-@reactive
-def one_armed():
-    yield make("a", arm="arn")
-
-
-@pytest.mark.parametrize(
-    ("goal", "line", "words"),
-    [
-        (uncut("p"), 6, "Kernel 5 of uncut already holds when step 2 is due, so steps 2 to 4 would be skipped"),
-        (full_handed("p"), 4, "needs hand_empty(), which step 1 destroys"),
-        (open_and_shut(), 2, "needs both at(door, open) and at(door, shut)"),
-        (round_trip(), 5, "use `sequence`"),
-        (careless_round_trip(), 5, "use `sequence`"),
-        (broken_promise(), 2, "gives at(cup, c), but the model of carry(cup, b) says at(cup, b)"),
-        (shadowed(), 3, "Rule 2 of shadowed can never be chosen: rule 1 holds whenever it does"),
-        (after_the_default(), 3, "Rule 2 of after_the_default can never be chosen"),
-        (contrary("p"), 2, "needs both hand_empty() and holding(part)"),
-        (loose(), 2, "Nothing binds thing in act(thing)"),
-        (uses_a_bad_rule(), -3, "were is used only once"),
-        (acting(), 2, "changes the world"),
-        (one_armed(), 2, "needs a device named 'arn'"),
-    ],
-    ids=lambda each: getattr(getattr(each, "symbol", None), "name", ""),
-)
-def test_reading_finds_a_mistake_at_its_line(goal, line, words):
-    finding = only_finding(goal, at("cup", "a"))
-    assert words in str(finding) and finding.where.line == goal.symbol.site.line + line
-
-
-def test_reading_finds_nothing_in_rules_that_only_look_alike():
-    @reactive
-    def task(x, y, *, other):
-        yield when(at(x, y)) >> done
-        yield when(at(other, y), holding(other)) >> act(other)
-        yield when(at(other, y)) >> act(other)
-        yield when(at(other, x), at(x, other)) >> act(x)
-        yield when(at(other, x)) >> act(other)
-        yield when(~holding(...)) >> act(at[x])
-        yield when(~holding(x), holding(...)) >> idle()
-        yield when(~holding(x)) >> idle()
-
-    assert checked(task("a", "b")).findings == []
+from tests.tables.modelled import act, carry, checked, forbidden, make, only_finding
 
 
 @table
@@ -415,7 +238,11 @@ def test_hitting_the_time_limit_is_said_and_is_no_finding():
         yield count()
 
     report = checked(forever(), at("n", 0), seconds=0.05)
-    assert report.findings == [] and not report.complete and "0.05 s limit" in report.summary
+    assert (
+        report.findings == []
+        and not report.complete
+        and report.summary.startswith("Not finished: exploring hit its 0.05 s limit")
+    )
 
 
 def test_a_guard_that_raises_is_a_finding_with_its_story():
@@ -455,3 +282,64 @@ def test_an_action_that_raises_lets_another_branch_have_its_device_first():
 def test_the_world_may_add_consequences_to_each_change():
     goal = sequence(carry("cup", "bin"), carry("box", "bin"))
     assert checked(goal).findings and checked(goal, consequences=lambda memory: memory.retract(at(..., "bin"))).complete
+
+
+def test_stories_with_fewer_disturbances_are_all_explored_before_the_time_limit(monkeypatch):
+    @disturbance
+    def counted(*, n):
+        return when(at("n", n)) >> [at("n", n + 1)]
+
+    @function
+    def takes_long(n):
+        now[0] += 100 * (n == 2)
+        return False
+
+    now = [0]
+    monkeypatch.setattr(exploring, "time", SimpleNamespace(process_time=lambda: now[0]))
+    report = checked(two_steps(), at("n", 0), disturbances=[counted], never=[takes_long(at["n"])], limit=3)
+    assert "It found nothing in any story with up to 1 disturbance. The rest is unchecked." in report.summary
+
+
+@disturbance
+def told(name):
+    return when((name == "x") | (name == "y"), ~fact(name)) >> [fact(name)]
+
+
+@reactive
+def awaiting(first, second):
+    yield when(fact(first), fact(second)) >> done
+    yield idle()
+
+
+def test_a_wait_that_nothing_ends_is_pointed_out_but_is_no_finding():
+    report = checked(awaiting("x", "z"), disturbances=[told], limit=0)
+    assert not report.findings and not report.complete and report.summary.startswith("It may wait for ever")
+    assert report.endless_wait.where.line == awaiting.site.line + 3 and "for ever" in report.plain()["unexplored"][0]
+
+
+def test_a_wait_is_not_endless_if_two_changes_end_it_or_if_the_worlds_model_was_cut_short():
+    assert checked(awaiting("x", "y"), disturbances=[told], limit=0).complete
+    assert checked(awaiting("x", "z"), consequences=lambda memory: memory.context.update(curtailed=True)).complete
+
+
+def test_a_mishap_ends_a_wait_for_nothing_only_if_nothing_else_would():
+    @disturbance
+    def knocked():
+        return [at("box", "b")]
+
+    @reactive
+    def task():
+        yield when(at("box", "b")) >> carry("cup", "b")
+        yield when(fact("x")) >> done
+        yield idle()
+
+    knocked.mishap = True
+    assert checked(task(), disturbances=[knocked, told], limit=0).complete
+    assert checked(task(), disturbances=[knocked, told], limit=1).findings
+    assert checked(task(), disturbances=[knocked], limit=0).findings
+
+
+def test_a_lookup_that_gives_nothing_is_named():
+    finding = only_finding(sequence(make("a"), carry(at["shelf"], "bin")), at("cup", "shelf"))
+    assert finding.message == "at[shelf] has no value in carry(at[shelf], bin): nothing matches at(shelf, ...)."
+    assert "the last argument of at(thing, where)" in finding.remedy
