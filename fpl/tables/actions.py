@@ -109,7 +109,7 @@ class _Idle(Action):
         super().__init__(function)
         self.__signature__ = inspect.signature(lambda reason=None: None)
 
-    def __call__(self, reason: Any = None) -> Call:  # type: ignore[override]
+    def __call__(self, reason: Any = None) -> Call:
         return super().__call__(reason=reason)
 
 

@@ -69,7 +69,7 @@ class _Sequencer(Combination):
         if function or (not calls and (claims or keywords or tries is not ...)):
             for name in keywords:
                 raise FplError(f"@sequence does not take {name}=.", call_site(), "It takes claims= and tries=.")
-            return decorated(function, functools.partial(Sequence, claims=claims, tries=tries))  # type: ignore[abstract]
+            return decorated(function, functools.partial(Sequence, claims=claims, tries=tries))
         if claims:
             remedy = "Put @sequence(claims=...) on a function that yields the calls."
             raise FplError("Only a sequence with a name can claim devices.", call_site(), remedy)

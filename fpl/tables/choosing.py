@@ -28,13 +28,13 @@ from fpl.tables.nodes import (
     Standing,
     View,
 )
-from fpl.tables.rows import Table
+from fpl.tables.rows import GuardedTable, Table
 
 
 class TableNode(Node):
     """A triangle table or production rules."""
 
-    routine: Table
+    routine: GuardedTable
     best = last = falls = 0
     _memo: Memo | None = None
     _settled = False  # The choice is the one that the memo would give.

@@ -13,10 +13,10 @@ from fpl.logic.terms import AND, OR, Compound, make
 from fpl.logic.tracing import Traced
 from fpl.tables.calls import decorated
 from fpl.tables.guards import RULE, Bindings, Choice, Guard, Memo
-from fpl.tables.rows import Row, Table, action_of
+from fpl.tables.rows import GuardedTable, Row, action_of
 
 
-class Productions(Table):
+class Productions(GuardedTable):
     kind = "rules"
 
     def _read(self, traced: Traced) -> tuple[Row, ...]:

@@ -97,10 +97,6 @@ class Table(Routine):
         keywords = {name: value for name, value in call.keywords.items() if value is not None}
         return (*call.args, *(keywords.get(name, given.get(name, default)) for name, default in self.options.items()))
 
-    def choose(self, call: Call, memory: Memory, previous: Bindings | None = None) -> Choice | None:
-        """What the table does now, or None if it is stuck. This changes nothing."""
-        return self.scan(Memo(self.guards, memory, self.values(call)), previous or {})
-
     def condition(self, number: int) -> Sequence[Any]:
         """The formulas that must hold together for a kernel or a rule to be chosen."""
         return self.rows[number - 1].formulas
@@ -109,9 +105,17 @@ class Table(Routine):
     def _read(self, traced: Traced) -> tuple[Row, ...]:
         """The rows that its function yields."""
 
+
+class GuardedTable(Table):
+    """A table whose guards choose the row, as a sequence's do not."""
+
+    def choose(self, call: Call, memory: Memory, previous: Bindings | None = None) -> Choice | None:
+        """What the table does now, or None if it is stuck. This changes nothing."""
+        return self.scan(Memo(self.guards, memory, self.values(call)), previous or {})
+
     @abstractmethod
     def scan(self, memo: Memo, previous: Bindings) -> Choice | None:
-        """What the table does now, or None if it is stuck. It asks only the guards that the memo does not know."""
+        """As `choose`, but it asks only the guards that the memo does not know."""
 
     @abstractmethod
     def look(self, number: int, memo: Memo, previous: Bindings) -> Choice | None:

@@ -11,7 +11,7 @@ from fpl.logic.terms import EQUAL, NOT, UNEQUAL, Compound, Var
 from fpl.logic.tracing import Traced
 from fpl.tables.calls import decorated, done
 from fpl.tables.guards import Bindings, Choice, Guard, Memo
-from fpl.tables.rows import Row, Table, action_of
+from fpl.tables.rows import GuardedTable, Row, action_of
 from fpl.tables.settings import Times, times
 
 
@@ -35,7 +35,7 @@ class _Part(NamedTuple):
     guard: Guard
 
 
-class Triangle(Table):
+class Triangle(GuardedTable):
     """Row n holds what step n needs, and the last row the goal. Column n holds what step n gives."""
 
     kind = "triangle"

@@ -25,7 +25,7 @@ class State:
     or done too soon, and those that have ended and are still chosen.
     """
 
-    def __init__(self, tree: Tree, devices: Devices, holders: Iterable[int] = (), origin: object = None) -> None:
+    def __init__(self, tree: Tree, devices: Devices, holders: Iterable[int] = ()) -> None:
         self.tree, self.memory, self._devices = tree, tree.memory, devices
         self._holders = set(holders)
         self.consequences: Callable[[Memory], object] = lambda memory: None  # What follows from any change.
