@@ -1,11 +1,11 @@
 """Pairs of programs that differ in one thing, of which the checker must fault only one."""
 
 import pytest
-from tests.tables.test_checks import act, carry, checked, make
 
 from fpl import action, done, idle, reactive, running, sequence, step, table, together, when
 from fpl.tables.checks.stories import Player
 from tests.tables.kit import Run, at, fact, person
+from tests.tables.modelled import act, carry, checked, make
 
 
 def messages(goal, *facts, **options):
