@@ -109,7 +109,7 @@ class World:
                 self._stage.put(name, part.pose)
                 self._stage.data.qvel[self._stage.parts[name].velocity] = 0
 
-    def adopt(self, layout: Layout, keep_still: bool = True) -> None:
+    def adopt(self, layout: Layout) -> None:
         """Takes up an edited layout. The parts that were there already stay where they are."""
         with self._lock:
             self.scene.adopt(layout)

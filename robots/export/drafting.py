@@ -39,8 +39,9 @@ from robots.motion import amounts
 from robots.motion.scene import Scene
 from robots.motion.situation import Situation
 from robots.pose import Pose
-from robots.skills import facts, move_to, on, pick, routes, wait
+from robots.skills import facts, move_to, on, pick, place, routes, wait
 from robots.skills.hand import SkillError
+from robots.skills.misgivings import misgivings
 from robots.skills.rehearsal import Rehearsal
 from robots.skills.travel import Route
 
@@ -62,6 +63,7 @@ class Draft:
         self._steps: list[tuple[str, str | None, list[Instruction]]] = []  # Each purpose, arm and instructions.
         self._arms: dict[str, None] = {}
         self._stock_taken = 0
+        self.warnings: dict[str, None] = {}
 
     def add(self, node: ActionNode) -> None:
         """Writes out a skill."""
@@ -189,11 +191,14 @@ class Draft:
         if not language.joint_moves:
             paper = language.by_the_part and by_the_part(start, route, self.memory, language.play, self.safe_height)
             route = paper or straightened(start, route)
-        place = next(self._places_under(call.args[-1] if call.args else None), None)
+        if call.symbol is place:
+            doubts = (each for each in misgivings(call, rehearsal.scene) if not each.certain)
+            self.warnings |= {f"{each.message} {each.remedy}": None for each in doubts}
+        spot = next(self._places_under(call.args[-1] if call.args else None), None)
         instructions = arrival(call.args[0], self._layout, self.memory) if call.symbol is pick else []
         if instructions:
             self._transcriber.pause()
-        self._transcriber.transcribe(start, route, call.args, place.frame if place else None, instructions)
+        self._transcriber.transcribe(start, route, call.args, spot.frame if spot else None, instructions)
         self._stock_taken += any(each.stock is not None for each in self._places_under(route.held))
         rehearsal.take(call, route)
         return instructions
@@ -209,7 +214,7 @@ class Draft:
     def _places_under(self, name: Any) -> Iterator[Place]:
         """A place itself, or those on which a part or a pair of parts stands."""
         if isinstance(name, tuple):
-            yield from (place for each in name for place in self._places_under(each))
+            yield from (spot for each in name for spot in self._places_under(each))
         elif isinstance(name, str) and name in self._layout.places:
             yield self._layout.places[name]
         elif isinstance(name, str):

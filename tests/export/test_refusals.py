@@ -259,6 +259,16 @@ def test_a_start_that_is_in_collision_is_refused(shop, program):
     assert "to its start, into post" in shop.set_up(program, post, model="gantry").refusal("gcode")
 
 
+def test_a_part_set_down_in_mid_air_draws_one_warning(shop):
+    program, raised = 'main = sequence(*(put("a", each) for each in ["site", "table", "site"]))', "[450, 100, 80]"
+    cell = CUBE.replace("[450, 100, 0]", raised)
+    outcome = fpl("export", shop.set_up(program, cell).program, "--to", "rapid")
+    assert outcome.status == 0
+    assert outcome.err.count("'site' is 80 mm above anything") == outcome.out.count("'site' is 80 mm above") == 1
+    shelf = "[fixtures.shelf]\nsize_mm = [60, 60, 80]\nxyz_mm = [450, 100, 40]\n"
+    assert fpl("export", shop.set_up(program, cell + shelf).program, "--to", "rapid").err == ""
+
+
 def test_a_low_start_draws_a_warning(shop):
     for height, warned in [(30, True), (200, False)]:
         shop.set_up('main = pick("a")', model="gantry", arm=f'driver = "sim"\nstart_mm = [200, 0, {height}]')
