@@ -1,18 +1,20 @@
 """The part of `fpl check` that holds a program's names and values against its cell."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from fpl.errors import FplError, suggest
 from fpl.tables.calls import Call
 from fpl.tables.checks.mentions import Mention, mentions
 from fpl.tables.checks.report import Finding
+from pendant.controller.blame import is_users
 from pendant.controller.program import Program
 from robots import skills
 from robots.layout import TABLE, Layout
+from robots.motion.scene import Scene
+from robots.skills.misgivings import misgivings
 
 
 def signals_read(program: Program, layout: Layout) -> list[str]:
-
     try:
         found = [*mentions(tuple(program.never), None, {}), *mentions(program.goal, None, {})]
     except FplError:  # The check itself reports that.
@@ -21,10 +23,9 @@ def signals_read(program: Program, layout: Layout) -> list[str]:
     return names if all(isinstance(name, str) for name in names) else list(layout.signals)
 
 
-def vet(layout: Layout, parts: list[str], mention: Mention) -> Iterator[Finding]:
-    """What a skill, or one of the skills' facts, names and the cell lacks."""
-
-    symbol = mention.term.symbol
+def vet(scene: Scene, parts: list[str], warn: Callable[[str], object], mention: Mention) -> Iterator[Finding]:
+    """What a skill, or one of the skills' facts, names and the cell lacks or could not do."""
+    layout, symbol = scene.layout, mention.term.symbol
     # These rules try their source both as a grid and as a place, and it need be only one.
     either = [clause.site for rule in (skills.offers, skills.empty) for clause in rule.clauses]
     if not symbol.module.startswith("robots.skills") or mention.trail[-1][0] in either:
@@ -32,6 +33,7 @@ def vet(layout: Layout, parts: list[str], mention: Mention) -> Iterator[Finding]
     if found := [*_unknown_signals_and_grids(layout, mention), *_impossible_values(layout, mention)]:
         yield from found
         return
+    yield from _impossible_moves(scene, warn, mention)
     anything = [*layout.places, *parts, *layout.fixtures, TABLE]
     for parameter, value in zip(symbol.parameters, mention.term.args, strict=True):
         for name in value if type(value) is tuple else [value]:
@@ -46,8 +48,18 @@ def vet(layout: Layout, parts: list[str], mention: Mention) -> Iterator[Finding]
                 yield Finding(f"The cell has no part named {name!r}.", where, suggest(name, parts))
 
 
-def _impossible_values(layout: Layout, mention: Mention) -> Iterator[Finding]:
+def _impossible_moves(scene: Scene, warn: Callable[[str], object], mention: Mention) -> Iterator[Finding]:
+    """What is only doubtful is a warning."""
+    if isinstance(call := mention.term, Call):
+        where = next((site for site, _ in reversed(mention.trail) if site and is_users(site.file)), None)
+        for each in misgivings(call, scene):
+            if each.certain:
+                yield Finding(each.message, where, each.remedy or "Correct that line.")
+            else:
+                warn(f"{where}: {each.message} {each.remedy}")
 
+
+def _impossible_values(layout: Layout, mention: Mention) -> Iterator[Finding]:
     symbol, value = mention.term.symbol, mention.term.args[-1] if mention.term.args else None
     if symbol in (skills.signal, skills.wait_for, skills.set_signal):
         if isinstance(value, str | int | float) and value not in (True, False):
@@ -58,7 +70,6 @@ def _impossible_values(layout: Layout, mention: Mention) -> Iterator[Finding]:
 
 
 def _unknown_signals_and_grids(layout: Layout, mention: Mention) -> Iterator[Finding]:
-
     grids = [place.grid for place in layout.places.values() if place.grid]
     for symbols, noun, known in [
         ((skills.signal, skills.wait_for), "signal", list(layout.signals)),

@@ -80,8 +80,9 @@ class Program:
                 'For example: return {"balance": Balance()}',
             )
         if stand_ins and "connect" in self.names:
-            lacking = [repr(name) for name in cell.devices if name not in devices]
-            if lacking or maker not in self.names:
+            played = cell.signals.simulated_devices
+            lacking = [repr(name) for name in cell.devices if name not in devices and name not in played]
+            if lacking or not (maker in self.names or played):
                 raise FplError(
                     f"there is no stand-in for {', '.join(lacking) or 'the devices of connect(cell)'}.",
                     where if where.line else _site_of(self.names["connect"], self.path),

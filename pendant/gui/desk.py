@@ -1,5 +1,6 @@
 """What the panels share: the way to the controller, and the moment that they all show."""
 
+import gc
 import time
 
 from PySide6.QtCore import QObject, Signal
@@ -72,6 +73,8 @@ class Desk(QObject):
         self.link.poll()
         self.recording = self.link.recording()  # In every frame, so that there is never much to catch up on.
         if self.moment is None or self.recording is None:
+            if self._sought is not None:
+                gc.unfreeze()
             self.shown, self.moment, self._sought, self._seek = self.link.state, None, None, None
         elif self.seeking:
             if self._seek is None:
@@ -86,3 +89,5 @@ class Desk(QObject):
                 next(seek)
         except StopIteration as end:
             self.shown, self._seek = end.value, None
+        if self.link.live:
+            gc.freeze()  # What has been read has no cycles, and searching it for them would take several frames.

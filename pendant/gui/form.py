@@ -80,6 +80,12 @@ def number_in(field: NumberField) -> float:
     return value
 
 
+def count_in(field: NumberField) -> int:
+    if (number := number_in(field)) < 1 or number % 1:
+        raise Unfinished(f"{field.accessibleName()}: type a whole number, 1 or more.")
+    return int(number)
+
+
 class TripleField(QWidget):
     """Three numbers, shown in the operator's units: `scale` of them to each of ours."""
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 import serial
 
+from fpl import variables
 from pendant.controller.commands import (
     BeginFrame,
     BeginGrid,
@@ -23,11 +24,13 @@ from pendant.controller.commands import (
     Undo,
 )
 from pendant.controller.events import Frames, Restart
+from pendant.gui.panels.feeders import FeedersPanel
 from pendant.gui.panels.frames import FramesPanel
+from pendant.gui.panels.header import Header
 from pendant.gui.panels.signals import SignalsPanel
 from robots import Cell, Pose
-from robots.skills import put
-from tests.cell.cells import ARM, CUBES, FEEDER
+from robots.skills import on, put
+from tests.cell.cells import ARM, CUBES, FEEDER, cube
 from tests.cell.test_kept import SO101
 from tests.cli.running import fpl
 from tests.controller.conftest import opened  # noqa: F401
@@ -173,3 +176,70 @@ def test_check_knows_signals_grids_and_feeders(tmp_path, program, message):
         assert message in report["findings"][0]["message"]
     else:
         assert not report["complete"] and report["unexplored"] == ["more than 3 parts from feeder."]
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        ("move_to(Pose(400, 0, 200))", "400 m away"),
+        ("move_to(Pose(2, 0, 0.2))", "out of the arm's reach"),
+        ("move_to('over', speed=50)", "speed"),
+        ("put('a', 'over')", "which is a waypoint"),
+    ],
+)
+def test_check_finds_a_move_that_the_cell_could_not_make_once_and_at_its_line(tmp_path, call, message):
+    cell = cube("a", (400, 0)) + "[places.over]\nxyz_mm = [400, 100, 100]\nwaypoint = true\n"
+    (finding,) = checked(tmp_path, cell, f"from robots import Pose\nmain = sequence(\n wait(1),\n {call})")["findings"]
+    assert message in finding["message"] and (Path(finding["file"]).name, finding["line"]) == ("main.py", 6)
+
+
+def test_check_only_warns_of_a_place_in_mid_air(tmp_path):
+    checked(tmp_path, cube("a", (400, 0)) + "[places.shelf]\nxyz_mm = [400, 100, 100]\n", "main = put('a', 'shelf')")
+    status, _, err = fpl("check", tmp_path / "main.py", "--disturbances", 0)
+    assert status == 0 and err.count("main.py:3: 'shelf' is 100 mm above") == err.count("Warning") == 1
+
+
+def test_a_device_whose_input_follows_an_output_needs_no_stand_in(tmp_path):
+    signals = 'outputs.go = {device = "plc", channel = 0}\n[inputs.over]\ndevice = "plc"\nchannel = 1\nfollows = "go"\n'
+    (tmp_path / "cell.toml").write_text(f"devices.plc = {{}}\n{signals}")
+    (tmp_path / "main.py").write_text(
+        "from fpl import sequence\nfrom robots.skills import set_signal, wait_for\n"
+        "main = sequence(set_signal('go'), wait_for('over', timeout=5))\nconnect = lambda cell: 1 / 0\n"
+    )
+    assert fpl("run", tmp_path / "main.py", "--fast").status == 0
+
+
+WAITING_FOR_CAPS = """
+from fpl import done, idle, reactive, when
+from robots.skills import empty
+
+@reactive
+def main():
+    yield when(empty("feeder")) >> idle("Refill the feeder")
+    yield done
+"""
+
+
+def test_a_run_says_that_a_feeder_is_dry_and_goes_on_once_it_is_refilled(pendant):  # noqa: F811
+    user = pendant(WAITING_FOR_CAPS, ARM + CUBES + FEEDER + "stock = 3\n")
+    cell, listing = user.link.controller.station.cell, user.panel(FeedersPanel).listing
+
+    def take_them_all():
+        taken = 0
+        for _ in range(12):
+            if ready := cell.memory.first(on(variables("part"), "feeder")):
+                cell.remove(ready["part"])
+                taken += 1
+            user.wait(1)
+        return taken
+
+    user.tab("Feeders")
+    assert user.lines(listing) == ["feeder: has parts"] and take_them_all() == 3
+    user.click("Start")
+    user.wait(0.5)
+    assert user.lines(listing) == ["feeder: empty"] and user.panel(Header).reason.text() == "Refill the feeder"
+    user.choose(listing, "feeder")
+    user.click("Refill…")
+    user.type("Parts", "2", enter=True)
+    user.until_status("done")
+    assert take_them_all() == 2

@@ -246,3 +246,12 @@ def test_a_new_projects_test_takes_up_facts_sensors_and_devices_that_are_added_l
     write(main=WEIGH + STAND_IN)
     tested = subprocess.run([sys.executable, "-m", "pytest", "-q", "-p", "no:pytest-qt"], capture_output=True)
     assert b"1 passed" in tested.stdout
+
+
+def test_what_an_idle_program_waits_for_is_said_once_in_plain_words():
+    write(
+        main="from fpl import action, idle, together\nfrom robots.skills import wait\n"
+        "@action\nasync def leave(*, cell):\n    await wait(1)\n    cell.stop()\n"
+        "main = together(idle('Refill the caps'), leave())\n"
+    )
+    assert fpl("run", "main.py", "--fast").err.count("  Refill the caps\n") == 1

@@ -1,3 +1,4 @@
+import sys
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -21,7 +22,6 @@ def command(
     """Find a program's mistakes without moving anything."""
     import contextlib
     import json
-    import sys
 
     from pendant.controller.program import find_cell, load_program
 
@@ -42,6 +42,7 @@ def checked(program: "Program", cell: "Path | None", limit: int = 2, seconds: fl
     from pendant.controller.blame import blamed
     from robots import Cell, cellfile
     from robots.layout import Layout
+    from robots.motion.scene import Scene
     from robots.skills import facts
     from robots.skills.outlook import Outlook
 
@@ -53,6 +54,7 @@ def checked(program: "Program", cell: "Path | None", limit: int = 2, seconds: fl
         with Cell(layout, realtime=False, simulate=True) as twin, blamed(program.site):
             devices += program.names["stand_ins"](twin)
     own = [each for each in program.names.values() if isinstance(each, Disturbance)]
+    warn_once = functools.cache(lambda text: print(f"Warning: {text}", file=sys.stderr))
     report = check(
         program.goal,
         outlook.memory,
@@ -64,8 +66,9 @@ def checked(program: "Program", cell: "Path | None", limit: int = 2, seconds: fl
         limit=limit,
         seconds=seconds,
         site=program.site,
-        vet=functools.partial(vet, layout, outlook.parts),
+        vet=functools.partial(vet, Scene(layout), outlook.parts, warn_once),
         consequences=outlook.follow,
+        alike=outlook.alike,
     )
     report.unexplored += outlook.unexplored
     return report

@@ -97,3 +97,11 @@ class GiveOrder(Command):
 @frozen
 class DropOrder(Command):
     """Start runs the program again."""
+
+
+@frozen
+class Refill(Moving):
+    """Says that a feeder has `count` parts, or else its whole stock. A run that was waiting for one then goes on."""
+
+    feeder: str
+    count: int | None = None

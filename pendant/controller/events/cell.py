@@ -1,4 +1,4 @@
-"""The arms, the scenery and the signals, and what is being taught."""
+"""The arms, the scenery, the signals and the feeders, and what is being taught."""
 
 from typing import Literal
 
@@ -94,6 +94,20 @@ class SignalInfo:
 @frozen
 class Signals(State):
     signals: list[SignalInfo] = Factory(list)
+
+
+@frozen
+class FeederInfo:
+    name: str
+    stock: int
+    empty: bool
+
+
+@frozen
+class Feeders(State):
+    """Those that can run out."""
+
+    feeders: list[FeederInfo] = Factory(list)
 
 
 @frozen

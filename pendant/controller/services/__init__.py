@@ -7,6 +7,7 @@ from pendant.controller.services.checking import Checking
 from pendant.controller.services.debugging import Debugger
 from pendant.controller.services.exporting import Exporting
 from pendant.controller.services.faults import FaultInjection
+from pendant.controller.services.feeding import Feeding
 from pendant.controller.services.frames import FrameTeacher
 from pendant.controller.services.loading import Loading
 from pendant.controller.services.manual import Manual
@@ -26,6 +27,7 @@ SERVICES: list[type[Service]] = [
     Teacher,
     FrameTeacher,
     Signalling,
+    Feeding,
     Restarting,
     Checking,
     Ordering,

@@ -8,7 +8,7 @@ from fpl.tables.executive import Executive
 from pendant.controller import needs
 from pendant.controller.blame import is_users
 from pendant.controller.commands import Answer, Pause, Resume, SetMode, SetSpeed, Start
-from pendant.controller.events import Level, Question
+from pendant.controller.events import Level, Question, Status
 from pendant.controller.service import Service, handles
 
 SLOWEST = 0.01
@@ -68,6 +68,9 @@ class Running(Service):
         run.listen(self._log)
 
     def update(self) -> None:
+        run, outlet = self.station.run, self.station.outlet
+        if run and run.status == "running" and (reason := run.reason) and reason != outlet.mirror[Status].reason:
+            outlet.log("info", "status", reason)  # What an idle(...) says is for the operator.
         question = self.station.operator.question
         choices = [str(choice) for choice in question.choices] if question and question.choices else None
         self.publish(Question(question.id, question.text, choices) if question else Question())

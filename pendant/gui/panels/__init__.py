@@ -5,6 +5,7 @@ from pendant.gui.panels.breakpoints import BreakpointsPanel
 from pendant.gui.panels.cell_view import CellView
 from pendant.gui.panels.export import ExportPanel
 from pendant.gui.panels.faults import FaultsPanel
+from pendant.gui.panels.feeders import FeedersPanel
 from pendant.gui.panels.findings import FindingsPanel
 from pendant.gui.panels.frames import FramesPanel
 from pendant.gui.panels.header import Header
@@ -36,6 +37,7 @@ PANELS: list[type[Panel]] = [
     LogPanel,
     PlotsPanel,
     SignalsPanel,
+    FeedersPanel,
     SteppingPanel,
     TablesPanel,
     SourcePanel,

@@ -35,7 +35,7 @@ class ExportPanel(Panel):
         self.language = Dropdown("Language", _LANGUAGES)
         self.model = text_field("Another arm: ur5e, or a URDF file")
         self.order = text_field("An order, in place of the program")
-        self.opening = text_field("How far the real hand opens, in mm")
+        self.opening = text_field("The real hand's opening, in mm")
         self.omissions = Segments({"Keep everything": False, "Open loop": True})
         self.summary = Chip(wrap=True)
         self.text = QPlainTextEdit(readOnly=True)

@@ -12,7 +12,7 @@ from pendant.controller.commands import (
 from pendant.controller.events import Frames, GridInfo
 from pendant.gui.controls import Chip, NumberField, box, button, column, row, text_field
 from pendant.gui.desk import OPERATOR, Desk
-from pendant.gui.form import Form, Unfinished, filled, number_in
+from pendant.gui.form import Form, count_in, filled, number_in
 from pendant.gui.listing import Item, Listing
 from pendant.gui.panel import Panel
 from pendant.gui.undoing import undo_buttons
@@ -88,14 +88,8 @@ class FramesPanel(Panel):
         counts = [NumberField("Columns", 3), NumberField("Rows", 4), NumberField("Layers", 1)]
 
         def begin() -> None:
-            columns, rows, layers = map(_count, counts)
+            columns, rows, layers = map(count_in, counts)
             self.desk.send(BeginGrid(filled(name.text(), "a name"), columns, rows, layers, number_in(height) / 1000))
 
         fields = {"Name": name, "Columns, rows, layers": row(*counts), "Layer height in mm": height}
         Form(self, "Teach a grid", _GRID, fields, {"Begin": begin})  # type: ignore[arg-type]
-
-
-def _count(field: NumberField) -> int:
-    if (number := number_in(field)) < 1 or number % 1:
-        raise Unfinished(f"{field.accessibleName()}: type a whole number, 1 or more.")
-    return int(number)
