@@ -343,3 +343,27 @@ def test_a_lookup_that_gives_nothing_is_named():
     finding = only_finding(sequence(make("a"), carry(at["shelf"], "bin")), at("cup", "shelf"))
     assert finding.message == "at[shelf] has no value in carry(at[shelf], bin): nothing matches at(shelf, ...)."
     assert "the last argument of at(thing, where)" in finding.remedy
+
+
+def test_first_readings_that_are_left_out_are_said_to_be():
+    @reactive
+    def task():
+        yield from (when(at(door, state)) >> done for door in range(7) for state in ("open", "shut"))
+
+    report = checked(task(), sensors=[sensor(at)(forbidden)], limit=0)
+    assert not report.complete and "more than 64 combinations" in str(report)
+
+
+def test_a_wait_that_a_mishap_brought_about_is_not_endless():
+    @disturbance
+    def knocked():
+        return [fact("x")]
+
+    @reactive
+    def task():
+        yield when(fact("x")) >> idle()
+        yield sequence(make("a"))
+
+    assert checked(task(), disturbances=[knocked]).endless_wait
+    knocked.mishap = True
+    assert checked(task(), disturbances=[knocked]).complete

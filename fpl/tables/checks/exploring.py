@@ -22,6 +22,7 @@ from fpl.tables.nodes import ONCE, ActionNode, Node
 from fpl.tables.reasons import first_false, need
 from fpl.tables.supervisor import deadlock, tries_of
 
+_MOST_STARTS = 64
 _AFTER_A_FINDING = 2000  # States to look at after the first finding, in case a cycle has a shorter story.
 _WHILE_WAITING = 50  # States to look at for several changes that together end a wait, before giving it the benefit.
 
@@ -80,12 +81,16 @@ class Explorer:
         self._best: dict[int, _Visit] = {}  # The way to each state that has the fewest disturbances.
         self._onward: dict[int, set[int | None]] = {}  # Where a state leads if left alone. An end has no entry.
         self._waits: set[int] = set()
+        self._futile: dict[int, list[_Move]] = {}  # Changes that do not end a wait, kept until they can be afforded.
         self._found: list[Finding] = []
         self._unexplored: dict[str, None] = {}
 
     def explore(self, start: State, seconds: float) -> None:
         report, deadline, spare = self._report, time.process_time() + seconds, _AFTER_A_FINDING
-        for readings in self._world.first_readings(start.memory):
+        starts = list(itertools.islice(self._world.first_readings(start.memory), _MOST_STARTS + 1))
+        if starts[_MOST_STARTS:]:
+            self._unexplored[f"more than {_MOST_STARTS} combinations of the sensors' first readings."] = None
+        for readings in starts[:_MOST_STARTS]:
             self._reach(start.changed(Change(tuple(each.change.adds[0] for each in readings), ())), readings, None, 0)
         while spare and self._agenda:
             used, _, _, work, visit = heapq.heappop(self._agenda)
@@ -163,10 +168,11 @@ class Explorer:
         """What the program is waiting for is no disturbance. It waits for a mishap only if nothing else will do."""
         self._waits.add(visit.number)
         awaited, futile = self._endings(visit, mishaps=False)
+        if visit.used < self._report.limit:
+            self._futile[visit.number] = futile
         if not awaited:
             awaited, _ = self._endings(visit, mishaps=True)
-            expected = awaited and visit.used  # Whoever moved a part into the way may move it out again.
-            if not (expected or self._report.endless_wait) and self._is_endless(visit, futile):
+            if not self._report.endless_wait and self._is_endless(visit, futile):
                 self._report.endless_wait = self._endless(visit, bool(awaited))
         for move in awaited:
             self._enter(*move, visit, visit.used)
@@ -183,6 +189,8 @@ class Explorer:
         """Whether no run of changes ends the wait, mishaps aside, in a world of which nothing has been left out."""
         if not visit.state.actions or visit.state.memory.context.get("curtailed") or self._world.partly_known:
             return False
+        if any(line.kind == "disturbance" and line.call.symbol.mishap for line in visit.story()):
+            return False  # Whoever moved a part into the way may move it out again.
         seen, pending = {visit.number}, [self._visit(*move, visit, visit.used) for move in futile]
         for each in pending:
             if each.number not in seen:
@@ -200,9 +208,11 @@ class Explorer:
         return _finding("wait", message, waiting.users_line())._replace(story=visit.story())
 
     def _disturb(self, visit: _Visit) -> None:
-        for mishaps in True, False:
-            for move in self._changed(visit, mishaps):
-                self._enter(*move, visit, visit.used + 1)
+        known = self._futile.pop(visit.number, None)
+        for move in itertools.chain(
+            self._changed(visit, True), self._changed(visit, False) if known is None else known
+        ):
+            self._enter(*move, visit, visit.used + 1)
 
     def _changed(self, visit: _Visit, mishaps: bool) -> Iterator[_Move]:
         for happening in self._world.happenings(visit.state.memory, mishaps):

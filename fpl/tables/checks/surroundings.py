@@ -15,8 +15,6 @@ from fpl.tables.models import Change, Disturbance
 from fpl.tables.nodes import ActionNode
 from fpl.tables.sensors import Sensor
 
-_MOST_STARTS = 64
-
 
 class Surroundings:
     """A sensor may give any of its facts that the program or its starting memory spells out.
@@ -72,5 +70,5 @@ class Surroundings:
         """Each way of giving a value to the keyed facts that have none at the start."""
         groups = {key_of(values := self._values(fact)): values for facts in self._facts.values() for fact in facts}
         unread = [values for values in groups.values() if len(values) > 1 and not any(map(memory.holds, values))]
-        for facts in itertools.islice(itertools.product(*unread), _MOST_STARTS):
+        for facts in itertools.product(*unread):
             yield tuple(Happening("sensor", self._names[fact.symbol], Change((fact,), ())) for fact in facts)
