@@ -74,6 +74,8 @@ class Document:
             remedy += "\nWrite decimals with a point."
         elif re.search("[\u201c\u201d\u2018\u2019]", line):
             remedy += '\nUse straight quotes: ".'
+        elif "\u00a0" in lines[number - 1]:
+            remedy += "\nIt has a no-break space, as text from a web page may. Type the spaces again."
         elif line.startswith("[") and not re.fullmatch(r"\[[\w.\-]*\]", line, re.ASCII):
             remedy += '\nPut a name with spaces or accents in quotes: [places."left tray"].'
         cause = message[: found.start()] if found else message

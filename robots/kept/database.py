@@ -15,7 +15,7 @@ from fpl.files import MEGABYTE
 from fpl.logic import codec
 
 FORMAT = 1
-SIZE_LIMIT = 25 * MEGABYTE
+SIZE_LIMIT = 16 * MEGABYTE
 _APPLICATION = int.from_bytes(b"fplK")
 _SCHEMA = f"""
 PRAGMA application_id = {_APPLICATION};

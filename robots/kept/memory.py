@@ -33,7 +33,7 @@ class KeptMemory(Memory):
                 relation = _defined(module, qualname) or Relation(
                     qualname, parameters, key=key, persistent=True, module="__main__" if module == _script() else module
                 )
-                self.tell(*(relation(*args) for args in sections.get(name, {}).values()))
+                self.update(tell=[relation(*args) for args in sections.get(name, {}).values()])
         self._database = database
         self._watchers += 1  # So that no tell takes the short cut past `_commit`.
 

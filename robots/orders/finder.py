@@ -14,7 +14,7 @@ from fpl.logic.structure import key_of, show, subterms
 from fpl.logic.terms import Compound
 from robots.layout import SHAPES
 from robots.orders.concepts import Concept, across, atop
-from robots.orders.grammar import Phrase, Recipe, with_article
+from robots.orders.grammar import NounDefinition, Phrase, with_article
 from robots.orders.words import Vocabulary
 from robots.skills import part, shape
 
@@ -72,11 +72,14 @@ class Finder:
         self._words, self._memory, self._thing, self._details = words, memory, thing, details
         self._switches, self._colours = words.switches, words.colours
         self._understood = cache(words.understood)
-        self._concepts, self._recipes = defaultdict[str, list[Concept]](list), defaultdict[str, list[Recipe]](list)
+        self._concepts, self._definitions = (
+            defaultdict[str, list[Concept]](list),
+            defaultdict[str, list[NounDefinition]](list),
+        )
         for concept in words.concepts:
             self._concepts[concept.phrase.noun].append(concept)
-        for recipe in words.definitions:
-            self._recipes[recipe.subject.noun].append(recipe)
+        for definition in words.definitions:
+            self._definitions[definition.subject.noun].append(definition)
         self._shapes = {fact.args[0]: fact.args[1] for fact in memory.facts(shape)}
         self._usable: list[str] | None = None  # With none, parts are imagined as they are needed.
         self._roles: dict[str, Phrase] = {}
@@ -149,7 +152,7 @@ class Finder:
         self._used.add(noun := phrase.noun)
         adjectives = self._adjectives(phrase, outer)
         concepts = [each for each in dict.fromkeys([*self._concepts[noun], called]) if each and each.meaning]
-        subjects = [*(each.phrase for each in concepts), *(each.subject for each in self._recipes[noun])]
+        subjects = [*(each.phrase for each in concepts), *(each.subject for each in self._definitions[noun])]
         self._spend(1 + len(subjects))
         fitting = (each for each in subjects if set(each.adjectives) <= set(adjectives))
         subject = max(fitting, key=lambda each: len(each.words), default=Phrase((noun,)))
@@ -187,7 +190,7 @@ class Finder:
                 memory = self._memory.fork()
                 memory.context[_Scope] = scope
                 yield from (_checked(answer[_X], concept) for answer in memory.query(concept.meaning(_X)))
-        for each in self._recipes[subject.noun]:
+        for each in self._definitions[subject.noun]:
             if each.subject == subject:
                 yield from self._piles([*map(self._understood, each.layers)], each.spans, scope)
 

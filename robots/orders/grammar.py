@@ -54,7 +54,7 @@ class Order(NamedTuple):
         return " ".join(map(str, filter(None, [self.verb, self.place, self.thing.listed(*self.details)]))).upper()
 
 
-class Recipe(NamedTuple):
+class NounDefinition(NamedTuple):
     """A pile of things, from the top down. With `spans`, there are two of the last, and the one before lies on both."""
 
     subject: Phrase
@@ -103,12 +103,12 @@ def composed(text: str) -> str:
     return unicodedata.normalize("NFC", text).replace("\ufeff", "")
 
 
-def definition(statement: Statement) -> Recipe:
+def definition(statement: Statement) -> NounDefinition:
     layers = _split(statement.rest, "on", "across")
     spans = len(layers) > 1 and _first(layers[-1]) in ("two", "2")
     if spans:
         layers[-1] = layers[-1][1:]
-    return Recipe(statement.subject, tuple(phrase(each, str(statement)) for each in layers), spans)
+    return NounDefinition(statement.subject, tuple(phrase(each, str(statement)) for each in layers), spans)
 
 
 def phrase(words: Sequence[str], context: str) -> Phrase:

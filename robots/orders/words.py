@@ -14,8 +14,8 @@ from robots.orders.concepts import BUILT_IN, Concept
 from robots.orders.grammar import (
     ARTICLES,
     FORMS,
+    NounDefinition,
     Phrase,
-    Recipe,
     Statement,
     Synonym,
     Words,
@@ -60,7 +60,7 @@ class Vocabulary:
     def refresh(self, colours: dict[str, str]) -> None:
         """Takes in the colour of each part, and any edits to the file."""
         self._text = self._on_disk()
-        self.definitions: dict[Recipe, None] = {}
+        self.definitions: dict[NounDefinition, None] = {}
         self.synonyms = dict(_SYNONYMS)
         self.remembered: dict[str, str] = {}
         self._stated: dict[tuple[str, str], bool] = {}

@@ -78,7 +78,7 @@ def test_closing_stops_every_device_even_if_one_fails():
 
 
 def test_an_edit_is_taken_up_and_parts_stay_where_they_are(tmp_path):
-    (path := tmp_path / "cell.toml").write_text(ARM + SITE + cube("a", (400, -100)))
+    (path := tmp_path / "cell.toml").write_text(ARM + SITE + cube("a", (400, -100)), "utf-8")
     with Cell.open(path, realtime=False) as cell:
         cell.world.move("a", Pose(0.3, 0.2, 0.02))
         file = CellFile(path)

@@ -83,6 +83,7 @@ def test_a_grid_in_a_frame_is_numbered_along_x_then_y_then_up():
         ("format = 1", "format = 2", 2, "Upgrade fpl"),
         ('colour = "red"', "colour = red", 12, "not valid TOML"),
         ('"arm6"', '"C:\\Users\\arm.urdf"', 6, "single quotes"),
+        ("format = 1", "format =\u00a01", 2, "no-break space"),
         ("[places.site]", "[places.größe]", 26, "in quotes"),
     ],
 )

@@ -36,7 +36,7 @@ def passing(what):
 
 @pytest.fixture
 def path(tmp_path):
-    (tmp_path / "cell.toml").write_text(ARM)
+    (tmp_path / "cell.toml").write_text(ARM, "utf-8")
     return tmp_path / "cell.toml"
 
 
@@ -75,7 +75,7 @@ def test_a_fact_is_stored_when_tell_returns_even_if_it_is_frozen(path):
 def test_a_program_that_dies_after_tell_keeps_the_fact_under_its_module_name(path):
     program = "from fpl import relation\n@relation(persistent=True)\ndef seen(what): pass\n"
     dying = "import os, robots\nrobots.Cell.open('cell.toml').memory.tell(seen(7))\nos._exit(0)\n"
-    (path.parent / "job.py").write_text(program + dying)
+    (path.parent / "job.py").write_text(program + dying, "utf-8")
     subprocess.run([sys.executable, "job.py"], cwd=path.parent, check=True)
     with opened(path) as cell:
         assert cell.memory.holds(Relation("seen", ["what"], persistent=True, module="job")(7))
@@ -97,7 +97,7 @@ def test_simulate_neither_reads_nor_writes_and_nothing_kept_leaves_no_file(path)
         cell.memory.tell(weight("a", 2))
     with opened(path, simulate=True) as cell:
         assert not cell.memory.facts(weight)
-    path.write_text(SO101)
+    path.write_text(SO101, "utf-8")
     assert kept(path) == []
 
 
@@ -106,7 +106,7 @@ def test_a_damaged_store_is_reported_or_wholly_sound_and_always_untouched(path):
     with opened(path) as cell:
         cell.memory.tell(*(weight(number, number / 7) for number in range(60)))
         store = cell.kept.path
-    path.write_text("")
+    path.write_text("", "utf-8")
     whole, chance, refused = store.read_bytes(), random.Random(0), 0
     store = store.with_name("cell.kept.sqlite")
     flips = [
@@ -171,7 +171,7 @@ def test_a_changed_relation_is_reported_and_the_store_untouched(path, change):
 def cuts(tmp_path_factory):
     """The cell's folder as a power cut would leave it at each stage of moving cube-1 to the tray."""
     folder, cuts = tmp_path_factory.mktemp("running"), {}
-    (folder / "cell.toml").write_text(SO101)
+    (folder / "cell.toml").write_text(SO101, "utf-8")
     with opened(folder / "cell.toml") as cell:
         arm = cell.arms["arm"]
         cell.wait(arm.home())
@@ -206,7 +206,7 @@ def test_parts_are_where_they_were_left_until_starting_afresh(after):
 
 def test_a_kept_part_moves_with_a_frame_that_was_edited_meanwhile(after):
     path = after("placed")
-    path.write_text(SO101.replace(", 40, 0]", ", 70, 0]"))
+    path.write_text(SO101.replace(", 40, 0]", ", 70, 0]"), "utf-8")
     with opened(path) as cell:
         assert cell.memory.holds(on("cube-1", "tray-1"))
 
@@ -247,7 +247,7 @@ def test_a_part_said_to_be_held_is_gripped_again_before_it_is_carried(after):
 
 def test_a_held_part_is_not_taken_to_be_on_a_feeder_that_has_filled_again(tmp_path):
     (folder := tmp_path / "running").mkdir()
-    (folder / "cell.toml").write_text(SO101 + 'places.feeder = {xyz_mm = [200, -120, 0], supplies = "cube"}')
+    (folder / "cell.toml").write_text(SO101 + 'places.feeder = {xyz_mm = [200, -120, 0], supplies = "cube"}', "utf-8")
     with opened(folder / "cell.toml") as cell:
         cell.wait(cell.arms["arm"].home())
         assert cell.start(pick("cube-3")).run(timeout=30) == "done"

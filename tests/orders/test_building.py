@@ -48,7 +48,7 @@ def test_example_1_is_built_though_someone_takes_it_apart(open_cell):
     finish(run)
     stands(cell, c=(0, 20), a=(0, 60), e=(0, 95))
     assert "BUILD (TOWER TALL (PILLAR BLUE)) = (ON PRISM (ON (BRICK BLUE) (BRICK BLUE)))" in (
-        cell.layout.path.with_name("cell.words.txt").read_text()
+        cell.layout.path.with_name("cell.words.txt").read_text("utf-8")
     )
 
 

@@ -96,7 +96,7 @@ def test_an_unknown_word_is_asked_about_once_and_kept_beside_the_cell(cell):
     asked = give(cell, "build a hut", answers="A hut is a crimson lid on a brick.\na prism\ncrimson is red\n")
     assert goal_of(asked) == [("e", "a"), ("a", "site")] and asked.err.count("is not known") == 3
     assert give(cell, "build a hut") == (0, asked.out, "")
-    lines = cell.with_name("cell.words.txt").read_text().splitlines()
+    lines = cell.with_name("cell.words.txt").read_text("utf-8").splitlines()
     assert lines[0] == "format = 1" and "a hut is a crimson lid on a brick" in lines
 
 
@@ -123,9 +123,9 @@ def test_the_operator_can_state_facts(cell):
     ("text", "message"), [("format = 2\n", "txt:1: this is format 2"), ("format = 1\n\nhut\n", "txt:3:")]
 )
 def test_a_newer_or_broken_words_file_is_refused_undamaged(cell, text, message):
-    (words := cell.with_name("cell.words.txt")).write_text(text)
+    (words := cell.with_name("cell.words.txt")).write_text(text, "utf-8")
     status, _, err = give(cell, "a hut is a prism on a brick")
-    assert status == 2 and message in err and words.read_text() == text
+    assert status == 2 and message in err and words.read_text("utf-8") == text
 
 
 def test_a_solution_is_remembered_in_general_form_and_proved_again(cell):
@@ -133,10 +133,10 @@ def test_a_solution_is_remembered_in_general_form_and_proved_again(cell):
     assert job.general == "(ON PRISM BLOCK)"
     job.remember()
     words = cell.with_name("cell.words.txt")
-    assert words.read_text().endswith("BUILD (CAP) = (ON PRISM BLOCK)\n")
-    words.write_text(words.read_text().replace("PRISM BLOCK", "PRISM (BRICK GREEN)"))
+    assert words.read_text("utf-8").endswith("BUILD (CAP) = (ON PRISM BLOCK)\n")
+    words.write_text(words.read_text("utf-8").replace("PRISM BLOCK", "PRISM (BRICK GREEN)"), "utf-8")
     assert goal_of(give(cell, "build a cap")) == [("e", "b"), ("b", "site")]
-    words.write_text(words.read_text().replace("PRISM (BRICK", "BRICK (BRICK"))
+    words.write_text(words.read_text("utf-8").replace("PRISM (BRICK", "BRICK (BRICK"), "utf-8")
     assert goal_of(give(cell, "build a cap")) == [("e", "a"), ("a", "site")]
 
 
@@ -152,7 +152,8 @@ def test_a_program_adds_concepts_and_advice(tmp_path):
         "from robots.skills import colour, on\n"
         "never = [on('b', 'table')]\n"
         "@concept\ndef pillar(x):\n    yield cylinder(x)\n"
-        "@concept\ndef flag(x, *, top, pole):\n    yield colour(top, 'red'), any_pillar(pole), x == atop(top, pole)\n"
+        "@concept\ndef flag(x, *, top, pole):\n    yield colour(top, 'red'), any_pillar(pole), x == atop(top, pole)\n",
+        "utf-8",
     )
     assert give(cell, "build a tower with a white pillar").status == 1
     mine = "--program", tmp_path / "mine.py"
@@ -193,7 +194,7 @@ def test_parts_too_wide_for_the_hand_are_passed_over(tmp_path):
 @pytest.mark.parametrize(("advice", "goal"), [("holding('p')", "qa"), ("on(..., 'a')", "pb")])
 def test_parts_that_the_advice_rules_out_are_passed_over(tmp_path, advice, goal):
     cell = row_of_parts(tmp_path, p=(40, "prism"), q=(40, "prism"), **BRICKS)
-    (tmp_path / "mine.py").write_text(f"from robots.skills import holding, on\nnever = [{advice}]")
+    (tmp_path / "mine.py").write_text(f"from robots.skills import holding, on\nnever = [{advice}]", "utf-8")
     assert goal_of(give(cell, "build a tower", "--program", tmp_path / "mine.py"))[0] == tuple(goal)
 
 
@@ -223,7 +224,7 @@ sensors, main = [siren], idle()
 
 
 def test_run_says_that_the_programs_main_is_left_out(cell):
-    (mine := cell.with_name("mine.py")).write_text(SAFE)
+    (mine := cell.with_name("mine.py")).write_text(SAFE, "utf-8")
     status, _, err = give(cell, "move e to site", "--run", "--fast", "--program", mine)
     assert status == 0 and "Any safety rules in main will NOT apply" in err
 
@@ -238,7 +239,7 @@ def test_run_says_that_the_programs_main_is_left_out(cell):
     ids=["barred", "allowed", "undecorated"],
 )
 def test_run_heeds_the_programs_sensors_and_its_rules_for_orders(cell, more, status, message):
-    (mine := cell.with_name("mine.py")).write_text(SAFE + more)
+    (mine := cell.with_name("mine.py")).write_text(SAFE + more, "utf-8")
     outcome = give(cell, "move e to site", "--run", "--fast", "--program", mine)
     assert outcome.status == status and message in outcome.out + outcome.err and "NOT" not in outcome.err
 
