@@ -98,14 +98,9 @@ class Outlook:
 
     def follow(self, memory: Memory) -> None:
         """Bins swallow what is put in them, a part that has arrived is described, and feeders' inputs follow."""
-        parts, signals = memory.context.get("followed", (None, None))
-        if self._flows and (memory.version_of(on), memory.version_of(signal)) != (parts, signals):
+        if self._flows and (memory.version_of(on), memory.version_of(signal)) != memory.context.get("followed"):
             self._move_parts(memory)
-        if memory.version_of(signal) != signals:  # States differ by their facts' order, which here means nothing.
-            ordered = sorted(memory.facts(signal), key=lambda each: each.args[0])
-            memory.replace([signal], [])
-            memory.tell(*ordered)
-        memory.context["followed"] = memory.version_of(on), memory.version_of(signal)
+            memory.context["followed"] = memory.version_of(on), memory.version_of(signal)
 
     def _move_parts(self, memory: Memory) -> None:
         for name, support in [fact.args for fact in memory.facts(on)]:
