@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
-BENCHMARKS ?= $(filter-out report endurance,$(basename $(notdir $(wildcard benchmarks/*.py)))) endurance
+BENCHMARKS ?= $(filter-out report inputs endurance,$(basename $(notdir $(wildcard benchmarks/*.py)))) endurance
 
 # Tests start many interpreters, each of which would otherwise compile the source afresh.
 unexport PYTHONDONTWRITEBYTECODE
