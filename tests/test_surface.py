@@ -1,6 +1,7 @@
 """docs/api.md lists what is public. Once released that can only grow, so any change to it is a decision."""
 
 import inspect
+import math
 import re
 import shutil
 from importlib import import_module
@@ -57,7 +58,8 @@ def as_it_is(owner, item):
     given = [each for each in signature.parameters.values() if is_the_callers(each, member, owner)]
     parameters = [each.replace(annotation=each.empty) for each in given]
     written = str(signature.replace(parameters=parameters, return_annotation=signature.empty))
-    written = written.replace("3.141592653589793", "pi").replace(repr(robots.Pose.frame()), "Pose.frame()")
+    for value, text in (math.pi, "pi"), (..., "..."), (robots.Pose.frame(), "Pose.frame()"):
+        written = written.replace(f"={value!r}", f"={text}")
     return "await " * inspect.iscoroutinefunction(member) + name + written.replace("'", '"')
 
 
