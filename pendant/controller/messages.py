@@ -4,7 +4,6 @@ import json
 from collections.abc import Iterable
 from typing import Any, TypeVar
 
-from cattrs.errors import BaseValidationError
 from cattrs.preconf.json import make_converter
 
 T = TypeVar("T")
@@ -75,7 +74,7 @@ def structure(fields: object, kind: type[T]) -> T:
     """Makes a record of parsed JSON, or raises ValueError."""
     try:
         return _CONVERTER.structure(fields, kind)
-    except (AttributeError, BaseValidationError, LookupError, OverflowError, RecursionError, TypeError) as error:
+    except Exception as error:  # cattrs has no one class for them all.
         raise ValueError(f"malformed message: {error!r}") from None
 
 

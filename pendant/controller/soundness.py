@@ -3,7 +3,19 @@
 from collections.abc import Iterable
 from itertools import chain
 
-from pendant.controller.events import Entry, Loaded, Poses, Preview, Scenery, Shape, Structures, Table, Tables
+from pendant.controller.events import (
+    Arms,
+    Entry,
+    Loaded,
+    Poses,
+    Preview,
+    Scenery,
+    Shape,
+    Status,
+    Structures,
+    Table,
+    Tables,
+)
 from pendant.controller.messages import Event
 
 _LARGEST = 1e12
@@ -12,6 +24,8 @@ _LARGEST = 1e12
 def is_sound(event: Event) -> bool:
     """Its indices point at something, and its numbers can be drawn."""
     match event:
+        case Arms():
+            return _moderate(chain(*(arm.tool for arm in event.arms)))
         case Entry():
             return _moderate([event.time])
         case Loaded():
@@ -25,6 +39,8 @@ def is_sound(event: Event) -> bool:
         case Scenery():
             places = ((*place.xyz, *place.rpy, place.tool_height) for place in event.places)
             return _moderate(chain(*places)) and all(map(_is_sound_shape, event.shapes))
+        case Status():
+            return 0 <= event.speed <= 1
         case Structures():
             return all(map(_is_sound_table, event.tables.values()))
         case Tables():

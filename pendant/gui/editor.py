@@ -12,6 +12,7 @@ from PySide6.QtGui import (
     QPaintEvent,
     QResizeEvent,
     QSyntaxHighlighter,
+    QTextBlock,
     QTextCursor,
     QTextFormat,
 )
@@ -50,7 +51,7 @@ class Editor(QPlainTextEdit):
         self.marks, self.breaks = marks, breaks
         selections = []
         for line, tone in marks.items():
-            if (block := self.document().findBlockByNumber(line - 1)).isValid():
+            if block := self._block(line):
                 selection = QTextEdit.ExtraSelection()
                 cursor = QTextCursor(block)
                 if not cursor.movePosition(QTextCursor.MoveOperation.NextBlock, QTextCursor.MoveMode.KeepAnchor):
@@ -63,9 +64,12 @@ class Editor(QPlainTextEdit):
         self.margin.update()
 
     def go_to(self, line: int) -> None:
-        if (block := self.document().findBlockByNumber(line - 1)).isValid():
+        if block := self._block(line):
             self.setTextCursor(QTextCursor(block))
             self.centerCursor()
+
+    def _block(self, line: int) -> QTextBlock | None:
+        return self.document().findBlockByNumber(line - 1) if 1 <= line <= self.blockCount() else None
 
     def lines_in_view(self) -> Iterator[tuple[int, QRectF]]:
         block = self.firstVisibleBlock()

@@ -62,6 +62,12 @@ def test_damage_is_logged_once_and_in_its_place(file):
     assert [text[:24] for text in texts(opened)] == ["before", "The recording is damaged", "after"]
 
 
+@pytest.mark.parametrize("fields", [{"mode": "turbo"}, {"speed": float("nan")}, {"speed": 1e30}])
+def test_a_value_that_a_field_cannot_have_is_damage(file, fields):
+    link = ReplayLink(forge(file, [(SNAPSHOT, 0, [{"type": "Status", **fields}])]))
+    assert "damaged" in link.state.log[-1].text
+
+
 def test_nesting_past_what_python_can_read_is_damage(file):
     reason = {"text": "deep"}
     for _ in range(sys.getrecursionlimit() // 3):
