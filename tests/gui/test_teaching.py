@@ -56,7 +56,7 @@ def test_a_pick_and_place_is_taught_and_run_on_an_emulated_so101(pendant, tmp_pa
     user.home()
 
     jog_to(user, 180, 0, 45)
-    teach(user, "above", "Touching the surface")
+    teach(user, "above", "In the air")
     user.step(2, -30)
     user.click("Grip")
     user.until_at_rest()

@@ -2,13 +2,14 @@
 
 import math
 
+from fpl import idle
 from fpl.errors import FplError
 from fpl.tables.events import Event
 from fpl.tables.executive import Executive
 from pendant.controller import needs
 from pendant.controller.blame import is_users
 from pendant.controller.commands import Answer, Pause, Resume, SetMode, SetSpeed, Start
-from pendant.controller.events import Level, Question, Status
+from pendant.controller.events import Level, Question
 from pendant.controller.service import Service, handles
 
 SLOWEST = 0.01
@@ -68,9 +69,6 @@ class Running(Service):
         run.listen(self._log)
 
     def update(self) -> None:
-        run, outlet = self.station.run, self.station.outlet
-        if run and run.status == "running" and (reason := run.reason) and reason != outlet.mirror[Status].reason:
-            outlet.log("info", "status", reason)  # What an idle(...) says is for the operator.
         question = self.station.operator.question
         choices = [str(choice) for choice in question.choices] if question and question.choices else None
         self.publish(Question(question.id, question.text, choices) if question else Question())
@@ -83,10 +81,17 @@ class Running(Service):
         site, program = event.site, self.station.program
         if site and program and level in ("warning", "error") and not is_users(site.file):
             site = program.site
-        self.station.outlet.log(level, event.kind, event.text, site)
+        self.station.outlet.log(level, event.kind, _text(event), site)
 
     def _repeats_an_entry(self, text: str) -> bool:
         """A stop or a break has an entry of its own, and is then given as the reason for what follows from it."""
         log, latched = self.station.outlet.mirror.log, self.station.latch.reason
         reason = latched or (log[-1].text if log and log[-1].kind == "break" else "")
         return bool(reason) and text.endswith(f": {reason}")
+
+
+def _text(event: Event) -> str:
+    """What an `idle(...)` is waiting for is meant for the operator, as it stands."""
+    if event.kind == "start" and event.call is not None and event.call.symbol.plain is idle:
+        return str(event.call.keywords.get("reason") or event.text)
+    return event.text
