@@ -28,7 +28,7 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
 from benchmarks.report import report
-from pendant.controller.commands import LEASE, JogStep, Open, Reset, SetMode, Start
+from pendant.controller.commands import LEASE, JogStep, Open, Reset, SetMode, SetSpeed, Start
 from pendant.controller.events import Facts, Poses, Status
 from pendant.controller.link import ProcessLink, ReplayLink
 from pendant.controller.messages import encode
@@ -205,6 +205,7 @@ def live_figures(window, folder):
         f"{1000 * (time.process_time() - began) / len(frames.moments):.0f} ms",
     )
     yield "From a change in memory to the screen", "100 ms", milliseconds(frames.delays)
+    link.send(SetSpeed(0.1))  # Or the tower would be finished before the stops are.
     yield "A frame while the timeline is dragged in a live run", "", milliseconds(dragging_frames(window))
     recording = link.recording()
     window.desk.stop()
@@ -213,6 +214,7 @@ def live_figures(window, folder):
     start(window)
     link.send(SetMode("automatic"))
     link.send(SetMode("manual"))
+    link.send(SetSpeed(1.0))
     spin_until(lambda: link.state[Status].status == "paused")
     spin(1)
     link.send(JogStep("base", 2, 0.1))  # Clear of the parts.
