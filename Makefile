@@ -2,6 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 BENCHMARKS ?= $(filter-out report inputs endurance,$(basename $(notdir $(wildcard benchmarks/*.py)))) endurance
+# The tests that depend most on Python's version: generated code, asyncio, processes and stored files.
+NEAR_THE_INTERPRETER := $(addprefix tests/,logic fluents tables formats controller/test_process.py test_surface.py)
 
 # Tests start many interpreters, each of which would otherwise compile the source afresh.
 unexport PYTHONDONTWRITEBYTECODE
@@ -20,7 +22,7 @@ test: .venv/.test qt
 
 crosscheck: .venv/.peers qt
 	$(BIN)/pytest -q -n auto --dist loadfile tests/crosscheck
-	$(BIN)/python -m tests.crosscheck.other_python
+	$(BIN)/python -m tests.crosscheck.other_python $(NEAR_THE_INTERPRETER)
 
 bench: .venv/.peers qt
 	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit 1; done

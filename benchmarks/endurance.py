@@ -139,7 +139,8 @@ class Shift:
                 self.clear()
             self.counts["restarts"] += 1
             self.fruitless = True
-            self.link.send(Reset())
+            if self.link.state[Status].latched:
+                self.link.send(Reset())
             self.link.send(Start())
 
     def clear(self) -> None:

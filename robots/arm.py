@@ -16,7 +16,7 @@ from robots.kinematics.chain import Gripper
 from robots.kinematics.model import Model, finite
 from robots.kinematics.solver import Values
 from robots.motion import amounts
-from robots.motion.jogging import Frame, plan_jog, shifted
+from robots.motion.jogging import JogFrame, plan_jog, shifted
 from robots.motion.moves import Motion, collision, plan_move
 from robots.motion.scene import Scene
 from robots.motion.situation import Situation
@@ -183,7 +183,7 @@ class Arm:
         """Returns when the arm is still."""
         await self._until(lambda status: not status.moving)
 
-    def jog(self, velocity: Values, frame: Frame = "cell", lease: float = 0.2) -> None:
+    def jog(self, velocity: Values, frame: JogFrame = "cell", lease: float = 0.2) -> None:
         """Moves at this velocity for `lease` seconds, so call it again and again.
 
         `frame` is "joint", or the axes of the tool's (vx, vy, vz) or (vx, vy, vz, wx, wy, wz): "cell", "base", "tool"
@@ -207,7 +207,7 @@ class Arm:
             self.driver.steer(jog.velocities, until)
             self._jog, self._path = (asked, began), jog.path
 
-    def shifted(self, amount: Values, frame: Frame = "cell") -> Pose | Joints:
+    def shifted(self, amount: Values, frame: JogFrame = "cell") -> Pose | Joints:
         """The target that is this far from where the arm is, in a frame as for `jog`."""
         return shifted(self.model, self.joints, amount, frame)
 

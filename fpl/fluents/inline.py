@@ -9,7 +9,7 @@ from fpl.fluents.terms import VALUE, Fluent, FluentNode, Reader, TracedCase
 from fpl.logic import instructions
 from fpl.logic.functions import Function
 from fpl.logic.instructions import Body, Instruction
-from fpl.logic.normal import normalise
+from fpl.logic.normalising import normalise
 from fpl.logic.queries import Prepared
 from fpl.logic.reach import reach_of
 from fpl.logic.rules import Rule
@@ -84,9 +84,9 @@ class Inliner:
                 return f"({self._local(result, scope)} := {value}) is not None"
             case instructions.Unify():
                 return self._unify(step.left, step.right, scope)
-            case instructions.Call():
+            case instructions.Resolve():
                 return self._call(step.symbol, step.args, scope, step.site)
-            case instructions.Not() if all(scope.get(each) for each in step.shared):
+            case instructions.Negate() if all(scope.get(each) for each in step.shared):
                 return f"not ({self._body(step.body, dict(scope))})"
             case instructions.Either():
                 scopes = [dict(scope) for _ in step.branches]

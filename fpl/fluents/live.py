@@ -8,7 +8,7 @@ from fpl.errors import FplError, call_site
 from fpl.fluents.agent import by_arguments
 from fpl.fluents.stepper import Stepper
 from fpl.fluents.temporal import as_key
-from fpl.fluents.terms import Fluent, FluentNode, Reference, node_of, readings_in, reference_of
+from fpl.fluents.terms import Fluent, FluentNode, Reference, node_of, reference_of, references_in
 from fpl.logic.memory import Memory
 
 
@@ -36,7 +36,7 @@ class Live:
 
     def mention(self, terms: Iterable[Any]) -> None:
         """Steps from now on every fluent that these goals or terms can read."""
-        self._stepper.include(list(readings_in(list(terms), call_site())))
+        self._stepper.include(list(references_in(list(terms), call_site())))
 
     def feed(self, inputs: Sequence[Fluent], reading: Any, bare: bool = False) -> list[Any]:
         """Takes the values of a sensor's inputs from its reading, and gives back the facts in it."""

@@ -9,7 +9,7 @@ from fpl.errors import FplError, Site
 from fpl.fluents import instants
 from fpl.fluents.inline import Inliner
 from fpl.fluents.schedule import schedule
-from fpl.fluents.terms import FluentNode, Key, Reference, TracedCase, hashable, key_for, readings_in
+from fpl.fluents.terms import FluentNode, Key, Reference, TracedCase, hashable, key_for, references_in
 from fpl.logic.structure import is_data
 
 ARGUMENTS = "instant, now, old, t, dt, memory"
@@ -71,7 +71,7 @@ class Network:
                 self.instances[hashable(key_for(node, arguments))] = None
             if node not in self.reads:
                 reads = self.reads[node] = [
-                    each for goals, site in self.cases(node) for each in readings_in(goals, site)
+                    each for goals, site in self.cases(node) for each in references_in(goals, site)
                 ]
                 operand = [Reference(node.operand, node.parameters)] if node.operand else []
                 pending += reads + operand

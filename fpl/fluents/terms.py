@@ -190,7 +190,7 @@ def reference_of(term: Any) -> Reference | None:
     return Reference(term._symbol.node, term._parts) if isinstance(term, Instance) else None  # type: ignore[attr-defined]
 
 
-def readings_in(terms: Any, site: Site) -> Iterator[Reference]:
+def references_in(terms: Any, site: Site) -> Iterator[Reference]:
     """Every fluent that these terms can read, through any number of rules."""
     pending, rules = [(terms, site)], set()
     while pending:

@@ -11,19 +11,19 @@ from typing import Any
 from fpl.errors import FplError
 from fpl.logic.instructions import (
     Body,
-    Call,
     Collect,
     Either,
     Evaluate,
     If,
     Instruction,
     Invoke,
-    Not,
+    Negate,
+    Resolve,
     Update,
     occurrences,
     steps_in,
 )
-from fpl.logic.normal import mark_shared
+from fpl.logic.normalising import mark_shared
 from fpl.logic.reach import Reach, reach_of
 from fpl.logic.rules import Clause, Rule
 from fpl.logic.slips import tested_by_python
@@ -92,7 +92,7 @@ def _unbound(body: Body, seen: set[Var]) -> Iterator[FplError]:
                 error = unbound(name_of(variable), use)
                 yield FplError(error.message, step.site or error.where, error.remedy)
                 seen.add(variable)
-        if isinstance(step, (Not, Collect)):
+        if isinstance(step, (Negate, Collect)):
             yield from _unbound(step.body, set(seen))
             seen.update([step.result] if isinstance(step, Collect) else [])
         elif isinstance(step, (Either, If)):
@@ -107,7 +107,7 @@ def _unbound(body: Body, seen: set[Var]) -> Iterator[FplError]:
 
 def needs(step: Instruction) -> tuple[Iterable[Var], str | Term]:
     """The variables that must have values when the step is reached, and what needs them."""
-    if isinstance(step, Not):
+    if isinstance(step, Negate):
         return step.shared, "~"
     if isinstance(step, (Evaluate, Update)):
         given = step.args if isinstance(step, Evaluate) else step.fact if step.adds else ()
@@ -122,7 +122,7 @@ def name_of(variable: Var) -> str:
 @functools.lru_cache(256)
 def check_tabled(rule: Rule) -> Reach:
     """A table is filled by running clauses more than once, and is only right if answers never take others away."""
-    reach = reach_of((Call(rule, (), site=rule.site),))
+    reach = reach_of((Resolve(rule, (), site=rule.site),))
     reach.refuse_effects(f"the tabled rule {rule.name}", rule.site)
     for each in reach.rules:
         for clause in each.clauses:
@@ -139,4 +139,4 @@ def _negative_part(step: Instruction) -> Body:
     if isinstance(step, If):
         fails = len(step.otherwise) == 1 and isinstance(last := step.otherwise[0], Either) and not last.branches
         return () if fails else step.condition
-    return step.body if isinstance(step, (Not, Collect)) else ()
+    return step.body if isinstance(step, (Negate, Collect)) else ()

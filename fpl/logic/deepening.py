@@ -15,7 +15,7 @@ import attrs
 
 from fpl.errors import FplError, call_site
 from fpl.logic.compiler.lifting import cuts
-from fpl.logic.instructions import Body, Call, Instruction, steps_in
+from fpl.logic.instructions import Body, Instruction, Resolve, steps_in
 from fpl.logic.interpreter import Activation, Interpreter
 from fpl.logic.machine import StackFrame
 from fpl.logic.rows import Row
@@ -82,7 +82,7 @@ class Deepener(Interpreter):
             if search.is_complete(root):
                 yield None
 
-    def rule(self, step: Call, args: Row, here: Activation) -> StackFrame:
+    def rule(self, step: Resolve, args: Row, here: Activation) -> StackFrame:
         if here.level is None or step in self.committed:
             return self.deepen(lambda level: self.within(step.symbol, args, here.depth, level), args)
         return self.within(step.symbol, args, here.depth, here.level)

@@ -11,7 +11,7 @@ from fpl.errors import Site
 from fpl.logic import unification, values
 from fpl.logic.functions import InertTrail, WouldAct
 from fpl.logic.goals import COUNT
-from fpl.logic.instructions import Body, Call, Collect, Evaluate, If, Instruction, Not, Unify, patterns_of
+from fpl.logic.instructions import Body, Collect, Evaluate, If, Instruction, Negate, Resolve, Unify, patterns_of
 from fpl.logic.interpreter import Activation, Interpreter, checked
 from fpl.logic.machine import StackFrame
 from fpl.logic.rows import Row
@@ -97,9 +97,9 @@ class _Explainer(Interpreter):
     def step(self, step: Instruction, here: Activation) -> StackFrame:
         def seen(progress: _Progress, truth: bool | None) -> _Seen:
             children = (
-                progress.proved if truth and not isinstance(step, (If, Not)) else progress.missed + progress.proved
+                progress.proved if truth and not isinstance(step, (If, Negate)) else progress.missed + progress.proved
             )
-            if truth and isinstance(step, Call) and getattr(step.symbol, "tabled", False):
+            if truth and isinstance(step, Resolve) and getattr(step.symbol, "tabled", False):
                 children = self.proofs.get((step.symbol, canonical(here.terms(step.args))), [])
             bindings = _snapshot((_shown(step), patterns_of(step)), here)
             return _Seen(step, bindings, truth, tuple(children), self.note(step, here, truth))
@@ -139,7 +139,7 @@ class _Explainer(Interpreter):
         yield None
 
     def note(self, step: Instruction, here: Activation, truth: bool | None) -> str:
-        if not (isinstance(step, Call) and isinstance(step.symbol, Relation)):
+        if not (isinstance(step, Resolve) and isinstance(step.symbol, Relation)):
             return ""
         if truth:
             return "a fact"
@@ -189,7 +189,7 @@ class _Writer:
             note = "it has no value"
         elif seen.truth is None and not children:
             note = "it changes the world"
-        elif isinstance(step, Not) and isinstance(step.body[0] if step.body else None, Unify):
+        elif isinstance(step, Negate) and isinstance(step.body[0] if step.body else None, Unify):
             children = ()
         self.left -= 1
         if children and (depth >= DEEPEST_SHOWN or self.left < 0):
@@ -213,7 +213,7 @@ class _Anything(dict[Var, Any]):
 
 def _shown(step: Instruction) -> Any:
     """The step with its arguments' values where it has them, rather than the terms that gave those."""
-    if isinstance(step, Call):
+    if isinstance(step, Resolve):
         return make(step.symbol, step.args)
     if isinstance(step, Evaluate) and not isinstance(step.source, External) and step.written._symbol is step.source:
         return make(step.source, step.args)

@@ -29,7 +29,7 @@ Body = tuple[Instruction, ...]
 
 
 @attrs.frozen(eq=False, slots=False)
-class Call(Instruction):
+class Resolve(Instruction):
     """Of a relation or a rule."""
 
     symbol: Any
@@ -52,7 +52,7 @@ class Evaluate(Instruction):
 
 
 @attrs.frozen(eq=False, slots=False)
-class Not(Instruction):
+class Negate(Instruction):
     """`shared` are the variables that matter afterwards, and so must be bound by now."""
 
     body: Body
@@ -100,7 +100,7 @@ class Invoke(Instruction):
 
 
 def bodies_of(step: Instruction) -> tuple[Body, ...]:
-    if isinstance(step, (Not, Collect)):
+    if isinstance(step, (Negate, Collect)):
         return (step.body,)
     if isinstance(step, If):
         return step.condition, step.then, step.otherwise

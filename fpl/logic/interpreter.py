@@ -19,7 +19,6 @@ from fpl.logic.compiler.runtime import change, operate, results
 from fpl.logic.functions import Function
 from fpl.logic.instructions import (
     Body,
-    Call,
     Collect,
     Cut,
     Either,
@@ -27,12 +26,13 @@ from fpl.logic.instructions import (
     If,
     Instruction,
     Invoke,
-    Not,
+    Negate,
+    Resolve,
     Unify,
     Update,
 )
 from fpl.logic.machine import StackFrame, StackMachine
-from fpl.logic.normal import normalise
+from fpl.logic.normalising import normalise
 from fpl.logic.queries import goal_in
 from fpl.logic.rows import Row
 from fpl.logic.rules import Clause, Relation, Rule
@@ -107,7 +107,7 @@ class Interpreter:
 
     def step(self, step: Instruction, here: Activation) -> StackFrame:
         frame: StackFrame = getattr(self, f"on_{type(step).__name__.lower()}")(step, here)
-        if self.trace and (isinstance(step, Call) or isinstance(getattr(step, "source", None), Function)):
+        if self.trace and (isinstance(step, Resolve) or isinstance(getattr(step, "source", None), Function)):
             return self._traced(frame, step, here, self.trace)
         return frame
 
@@ -117,7 +117,7 @@ class Interpreter:
         def report(port: str) -> None:
             names = {values.deref(ref): name for name, ref in here.refs.items() if type(values.deref(ref)) is Ref}
             args = tuple(values.outward(each, names) for each in here.terms(step.args))
-            goal = make(step.symbol if isinstance(step, Call) else step.source, args)
+            goal = make(step.symbol if isinstance(step, Resolve) else step.source, args)
             if port == "exit" and getattr(step, "result", None) is not None:
                 goal = goal == values.outward(here.refs[step.result])
             trace(TraceEvent(port, here.depth, goal, step.site))
@@ -162,7 +162,7 @@ class Interpreter:
         yield [self.conjunction(step.then if held else step.otherwise, here)]
         yield None
 
-    def on_not(self, step: Not, here: Activation) -> StackFrame:
+    def on_negate(self, step: Negate, here: Activation) -> StackFrame:
         self.insist(step, here)
         mark = len(self.trail)
         if (yield self.conjunction(step.body, here.apart())) is None:
@@ -218,11 +218,11 @@ class Interpreter:
         variables, use = needs(step)
         for variable in variables:
             value = values.copied(here.refs[variable])
-            if type(value) is Ref or (not isinstance(step, Not) and type(value) in values.OPEN):
+            if type(value) is Ref or (not isinstance(step, Negate) and type(value) in values.OPEN):
                 error = values.unbound(name_of(variable), use)
                 raise FplError(error.message, step.site or error.where, error.remedy)
 
-    def on_call(self, step: Call, here: Activation) -> StackFrame:
+    def on_resolve(self, step: Resolve, here: Activation) -> StackFrame:
         symbol, args = step.symbol, here.terms(step.args)
         if isinstance(symbol, Relation):
             return self.each(self.memory.tables[symbol.layout].candidates(args), args)
@@ -231,7 +231,7 @@ class Interpreter:
             raise FplError(message, step.site, "If it goes round a cycle, write @rule(tabled=True).")
         return self.rule(step, args, here)
 
-    def rule(self, step: Call, args: Row, here: Activation) -> StackFrame:
+    def rule(self, step: Resolve, args: Row, here: Activation) -> StackFrame:
         if not step.symbol.tabled:
             return self.clauses(step.symbol, args, here.depth + 1)
         if step.symbol not in self._tabled:

@@ -16,7 +16,7 @@ from fpl.logic.functions import InertTrail
 from fpl.logic.goals import conjuncts
 from fpl.logic.instructions import Body, Cut
 from fpl.logic.machine import StackFrame, StackMachine
-from fpl.logic.normal import mark_shared, normalise, normalise_value
+from fpl.logic.normalising import mark_shared, normalise, normalise_value
 from fpl.logic.reach import reach_of
 from fpl.logic.structure import ATOMS, parts_of, substitute, subterms, variables_of
 from fpl.logic.terms import SPREAD, Builtin, Equality, Evaluated, External, Operation, Symbol, Term, Var, make
@@ -111,9 +111,6 @@ class Prepared:
             return values
         bindings = dict(zip((*self._inputs, *self._variables), inputs + values, strict=True))
         return tuple(bindings[each] if type(each) is Var else substitute(each, bindings) for each in self._patterns)
-
-
-prepare = Prepared
 
 
 class _TooDeepError(Exception):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from fpl.errors import Site
 from fpl.logic.functions import Function, WouldAct
-from fpl.logic.instructions import Body, Call, Evaluate, Instruction, Invoke, Update, steps_in
+from fpl.logic.instructions import Body, Evaluate, Instruction, Invoke, Resolve, Update, steps_in
 from fpl.logic.rules import Relation, Rule
 from fpl.logic.terms import ITEM, Attribute, External, Method
 
@@ -36,9 +36,9 @@ def reach_of(body: Body) -> Reach:
     volatile, bodies = False, [body]
     while bodies:
         for step in steps_in(bodies.pop()):
-            if isinstance(step, Call) and isinstance(step.symbol, Relation):
+            if isinstance(step, Resolve) and isinstance(step.symbol, Relation):
                 relations.add(step.symbol)
-            elif isinstance(step, Call) and step.symbol not in rules:
+            elif isinstance(step, Resolve) and step.symbol not in rules:
                 rules.add(step.symbol)
                 bodies += (clause.body for clause in step.symbol.clauses)
             elif isinstance(step, Update):

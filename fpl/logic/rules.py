@@ -142,7 +142,7 @@ class Rule(Predicate):
 
     def trace(self) -> tuple[tuple[Var, ...], tuple[Clause, ...]]:
         """The head and the clauses, unchecked."""
-        from fpl.logic.normal import normalise
+        from fpl.logic.normalising import normalise
 
         traced = trace(self.python)
         if traced.returned or not (traced.yields or inspect.isgeneratorfunction(self.python)):

@@ -8,7 +8,7 @@ from typing import Any
 from fpl.logic import instructions
 from fpl.logic.instructions import steps_in
 from fpl.logic.memory import Memory
-from fpl.logic.normal import normalise
+from fpl.logic.normalising import normalise
 from fpl.logic.reach import reach_of
 from fpl.logic.rules import Rule, relation
 from fpl.logic.structure import is_data, key_of, show
@@ -44,7 +44,7 @@ def _links(goals: Sequence[Any], memory: Memory) -> Iterator[tuple[Any, Any]]:
     for step in steps_in((*body, *(each for rule in reach.rules for clause in rule.clauses for each in clause.body))):
         if isinstance(step, instructions.Unify):
             yield step.left, step.right
-        elif isinstance(step, instructions.Call):
+        elif isinstance(step, instructions.Resolve):
             head = step.symbol.head if isinstance(step.symbol, Rule) else heads[step.symbol.identity]
             yield from zip(head, step.args, strict=True)
     for each in reach.relations:

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from fpl.logic.instructions import patterns_of, steps_in
-from fpl.logic.normal import normalise
+from fpl.logic.normalising import normalise
 from fpl.logic.reach import reach_of
 from fpl.logic.rules import Projection
 from fpl.logic.structure import ATOMS, fold, key_of, parts_of, show, subterms

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from fpl.errors import Site
 from fpl.logic import instructions
 from fpl.logic.instructions import Body, occurrences, steps_in
-from fpl.logic.normal import normalise
+from fpl.logic.normalising import normalise
 from fpl.logic.rules import Rule
 from fpl.logic.structure import variables_of
 from fpl.logic.terms import Var
@@ -58,13 +58,13 @@ def flow(body: Body, given: Collection[Var], within: frozenset[Rule] = frozenset
     for step in body:
         free = set(occurrences((step,))) - bound
         match step:
-            case instructions.Call(Rule() as rule, args) if rule not in within:
+            case instructions.Resolve(Rule() as rule, args) if rule not in within:
                 known = tuple(bound.issuperset(variables_of(arg)) for arg in args)
                 inner = _through(rule, known, within)
                 for parameter, arg in zip(rule.head, args, strict=True):
                     consumed.update(free.intersection(variables_of(arg)) if parameter in inner.consumed else ())
                     bound.update(variables_of(arg) if parameter in inner.bound else ())
-            case instructions.Call():
+            case instructions.Resolve():
                 bound |= free
             case instructions.Unify(left, right):
                 if bound.issuperset(variables_of(left)) or bound.issuperset(variables_of(right)):

@@ -8,7 +8,7 @@ from typing import Any
 
 from fpl.errors import FplError, call_site
 from fpl.logic.instructions import Body
-from fpl.logic.normal import normalise
+from fpl.logic.normalising import normalise
 from fpl.logic.queries import Prepared
 from fpl.logic.structure import is_pattern, key_of, show, subterms, variables_of
 from fpl.logic.terms import Compound, Var

@@ -9,7 +9,7 @@ from operator import and_
 from typing import Any
 
 from fpl.logic.goals import unsigned
-from fpl.logic.normal import normalise
+from fpl.logic.normalising import normalise
 from fpl.logic.reach import Reach, reach_of
 from fpl.logic.rules import is_fact
 from fpl.logic.structure import key_of, substitute, variables_of

@@ -8,9 +8,10 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from fpl.errors import FplError
+from fpl.logic.matching import match
 from fpl.logic.parsing import parse_query
 from fpl.logic.queries import Prepared
-from fpl.logic.structure import is_data, key_of, match, substitute, variables_of
+from fpl.logic.structure import is_data, key_of, substitute, variables_of
 from fpl.logic.terms import Compound, Symbol, Var
 from fpl.planning.candidates import candidate
 from fpl.planning.failure import NoPlan

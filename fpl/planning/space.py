@@ -9,10 +9,11 @@ from attrs import frozen
 
 from fpl.errors import FplError, call_site
 from fpl.logic.goals import conjuncts
+from fpl.logic.matching import match
 from fpl.logic.memory import Memory
-from fpl.logic.normal import normalise
+from fpl.logic.normalising import normalise
 from fpl.logic.reach import reach_of
-from fpl.logic.structure import ATOMS, is_ground, key_of, match, substitute, variables_of
+from fpl.logic.structure import ATOMS, is_ground, key_of, substitute, variables_of
 from fpl.logic.terms import AND, Compound, Var, make
 from fpl.planning.candidates import candidate, values_for
 from fpl.planning.effort import Spend

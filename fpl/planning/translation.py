@@ -13,7 +13,7 @@ from fpl.logic import instructions
 from fpl.logic.functions import Function
 from fpl.logic.instructions import Body, Instruction, occurrences
 from fpl.logic.memory import Memory
-from fpl.logic.normal import normalise
+from fpl.logic.normalising import normalise
 from fpl.logic.queries import Prepared
 from fpl.logic.reach import Reach, reach_of
 from fpl.logic.rules import Relation, Rule
@@ -146,7 +146,7 @@ class _Translator:
             self.spend(20)
             parts.append(self._step(step, scope, given, within, parts))
             given = flow((step,), given).bound
-            for each in () if isinstance(step, instructions.Not) else occurrences((step,)):
+            for each in () if isinstance(step, instructions.Negate) else occurrences((step,)):
                 self._term(each, scope, parts)
         return parts
 
@@ -165,12 +165,12 @@ class _Translator:
             return _hiding(self._body(body, inner, given, within), outer)
 
         match step:
-            case instructions.Call(Relation() as relation, args):
+            case instructions.Resolve(Relation() as relation, args):
                 return Atom(self._row(relation, args, scope, parts))
-            case instructions.Call(rule, args) if self._is_static(reach_of((step,))):
+            case instructions.Resolve(rule, args) if self._is_static(reach_of((step,))):
                 consumed, bound = flow((step,), given)
                 return Untranslated() if consumed & uncertain else self._computed(make(rule, args), scope, given, bound)
-            case instructions.Call(rule, args) if rule not in within and self._inlined < MOST_RULES_INLINED:
+            case instructions.Resolve(rule, args) if rule not in within and self._inlined < MOST_RULES_INLINED:
                 return self._inline(rule, args, scope, given, within, parts)
             case instructions.Unify(left, right):
                 return Equal(self._term(left, scope, parts), self._term(right, scope, parts))
@@ -178,7 +178,7 @@ class _Translator:
                 value = source if isinstance(source, External) else make(source, args)
                 goal = value if result is None else result == value
                 return self._computed(goal, scope, given | set(variables_of(args)), set(variables_of(goal)))
-            case instructions.Not(body):
+            case instructions.Negate(body):
                 return Not(local(body))
             case instructions.Either(branches):
                 return Or(tuple(And(tuple(self._body(each, scope, given, within))) for each in branches))

@@ -7,7 +7,7 @@ from typing import Any
 
 from fpl.errors import FplError
 from fpl.fluents.live import Live
-from fpl.logic.structure import match
+from fpl.logic.matching import match
 from fpl.tables.calls import CallFailed, brief
 from fpl.tables.clock import Clock
 from fpl.tables.devices import Devices

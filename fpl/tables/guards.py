@@ -24,7 +24,7 @@ class Choice(NamedTuple):
     bindings: Bindings
 
 
-class Instance(NamedTuple):
+class Match(NamedTuple):
     """An instance of a guard. It is `preferred` if it is not the first, but was taken for its previous bindings."""
 
     call: Any
@@ -63,13 +63,13 @@ class Guard:
         self.reads = frozenset(relation.identity for relation in self.query.reach.relations)
         self._narrowed: dict[tuple[Var, ...], Prepared] = {}
 
-    def find(self, memory: Memory, inputs: Sequence[Any], previous: Bindings) -> Instance | None:
+    def find(self, memory: Memory, inputs: Sequence[Any], previous: Bindings) -> Match | None:
         """An instance that holds, with the previous bindings if it can be: all of them, or else the call's."""
         answer = self.query.first(memory, *inputs)
         if answer is None:
             return None
         if not self.variables:
-            return Instance(answer[0], {})
+            return Match(answer[0], {})
         first = self._found(answer)
         # Only what the guard binds may be bound beforehand: binding a variable under `~` would change its meaning.
         shared = tuple(each for each in first.bindings if each in previous)
@@ -83,9 +83,9 @@ class Guard:
                 return self._found(answer)._replace(preferred=True)
         return first
 
-    def _found(self, answer: tuple[Any, ...]) -> Instance:
+    def _found(self, answer: tuple[Any, ...]) -> Match:
         pairs = zip(self.variables, answer[1:], strict=True)
-        return Instance(answer[0], {variable: value for variable, value in pairs if not isinstance(value, Var)})
+        return Match(answer[0], {variable: value for variable, value in pairs if not isinstance(value, Var)})
 
     def _with(self, kept: tuple[Var, ...]) -> Prepared:
         if kept not in self._narrowed:
@@ -116,7 +116,7 @@ class Memo:
 
     def __init__(self, guards: Guards, memory: Memory, inputs: Sequence[Any]) -> None:
         self.memory, self.inputs, self.readers = memory, inputs, guards.readers
-        self.found: dict[Guard, Instance | None] = {}
+        self.found: dict[Guard, Match | None] = {}
         self.choices: dict[int, Choice] = {}  # Of the rules that have no variables, by number.
         self.volatile: list[Guard] = []
         self.version = memory.version
@@ -140,7 +140,7 @@ class Memo:
             found.pop(guard, None)
         return len(found) < size
 
-    def look(self, guard: Guard, previous: Bindings) -> Instance | None:
+    def look(self, guard: Guard, previous: Bindings) -> Match | None:
         if guard in self.found:
             found = self.found[guard]
             if found is None or not found.bindings or found.follows(previous):

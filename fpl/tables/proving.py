@@ -6,7 +6,7 @@ from typing import Any
 
 from fpl.errors import FplError
 from fpl.logic import proving
-from fpl.logic.normal import normalise
+from fpl.logic.normalising import normalise
 from fpl.logic.reach import reach_of
 from fpl.logic.terms import Term
 from fpl.tables.actions import Action

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from fpl.errors import FplError, Site
 from fpl.logic.goals import when
 from fpl.logic.memory import Memory
-from fpl.logic.normal import normalise
+from fpl.logic.normalising import normalise
 from fpl.logic.reach import reach_of
 from fpl.logic.terms import Evaluated, Var
 from fpl.logic.tracing import Traced, trace

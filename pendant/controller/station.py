@@ -10,8 +10,8 @@ from attrs import frozen
 
 from fpl.errors import FplError
 from fpl.logic.codec import encode
+from fpl.logic.matching import match
 from fpl.logic.rules import Relation
-from fpl.logic.structure import match
 from fpl.logic.terms import Compound
 from fpl.tables.executive import Executive
 from fpl.tables.operator import Operator, terminal_operator

@@ -5,9 +5,10 @@ from typing import Any
 
 import fpl
 from fpl.errors import FplError, suggest
+from fpl.logic.matching import match
 from fpl.logic.parsing import parse_query
 from fpl.logic.rules import Relation, is_fact
-from fpl.logic.structure import is_pattern, match
+from fpl.logic.structure import is_pattern
 from fpl.logic.terms import Compound, Symbol
 from fpl.tables.calls import Call, routines_in
 from pendant.controller.station import Station

@@ -6,8 +6,7 @@ from fpl.errors import FplError, suggest
 from robots.cellfile.document import Document, Keys, keys_of
 from robots.cellfile.entries import CameraEntry, InputEntry, OutputEntry
 from robots.cellfile.units import metres
-from robots.drivers.grbl.lines import OUTPUTS
-from robots.drivers.grbl.machine import words
+from robots.drivers.grbl.lines import OUTPUTS, words
 from robots.layout import ArmSpec, CameraSpec, SignalSpec
 from robots.vision.calibration import Calibration
 

@@ -7,7 +7,7 @@ from attrs import evolve
 
 from robots.drivers.bus import packets
 from robots.drivers.bus.arm import CYCLE, ServoArm
-from robots.drivers.bus.calibration import TICK, TURN, Entry, Scale, scales
+from robots.drivers.bus.calibration import TICK, TURN, Scale, ServoCalibration, scales
 from robots.drivers.bus.family import Table, reported
 from robots.drivers.bus.packets import DynamixelFraming, Framing, Packet, Register
 from robots.emulators import dynamixel
@@ -84,7 +84,7 @@ class XSeries:
             None if differs and scale.name != "gripper" else scales({scale.name: evolve(entry, drive_mode=differs)})[0]
         )
 
-    def stored(self, tables: Mapping[int, Table]) -> list[Entry]:
+    def stored(self, tables: Mapping[int, Table]) -> list[ServoCalibration]:
         """An OpenMANIPULATOR-X that ROBOTIS's software has set up is known by its gripper's mode, and has its zeros."""
         if tuple(tables) != _STOCK_IDS or any(MODEL.read(t) != _XM430 or self.offset.read(t) for t in tables.values()):
             return []
@@ -94,22 +94,26 @@ class XSeries:
         fingers = self.usual_gripper(_STOCK_IDS[-1])
         if DRIVE_MODE.read(gripper) & _REVERSE:
             fingers = evolve(fingers, range_min=TURN - fingers.range_max, range_max=TURN - fingers.range_min)
-        return [*(Entry(id, 0, 0, 1, TURN - 1) for id in _STOCK_IDS[:-1]), fingers]
+        return [*(ServoCalibration(id, 0, 0, 1, TURN - 1) for id in _STOCK_IDS[:-1]), fingers]
 
     def swept(self, name: str) -> bool:
         return name == "gripper"
 
-    def calibrated(self, entry: Entry, table: Table, swept: bool) -> tuple[Entry, list[tuple[Register, int]]]:
+    def calibrated(
+        self, entry: ServoCalibration, table: Table, swept: bool
+    ) -> tuple[ServoCalibration, list[tuple[Register, int]]]:
         """A horn fits at quarter turns, more exactly than a hand holds a pose, so a zero near one is taken to be it."""
         middle = (entry.range_min + entry.range_max) // 2
         off_square = round(math.remainder(middle - entry.homing_offset, TURN / 4))
         shift = middle // TURN * TURN + (off_square if not swept and abs(off_square) < TURN / 36 else 0)
         drive_mode = entry.drive_mode ^ DRIVE_MODE.read(table) & _REVERSE
-        return Entry(entry.id, drive_mode, entry.homing_offset, entry.range_min - shift, entry.range_max - shift), []
+        return ServoCalibration(
+            entry.id, drive_mode, entry.homing_offset, entry.range_min - shift, entry.range_max - shift
+        ), []
 
-    def usual_gripper(self, id: int) -> Entry:
+    def usual_gripper(self, id: int) -> ServoCalibration:
         """From ROBOTIS's ros2_control file for the OpenMANIPULATOR-X: open at -1.52 radians, and closed at 0.92."""
-        return Entry(id, 1, 0, TURN // 2 - round(1.52 / TICK), TURN // 2 + round(0.92 / TICK))
+        return ServoCalibration(id, 1, 0, TURN // 2 - round(1.52 / TICK), TURN // 2 + round(0.92 / TICK))
 
     def emulator(self, ids: list[int]) -> ServoBus:
         return dynamixel.bus(ids)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from attrs import evolve
 
 from robots.drivers.bus.arm import ServoArm
-from robots.drivers.bus.calibration import TURN, Entry, Scale
+from robots.drivers.bus.calibration import TURN, Scale, ServoCalibration
 from robots.drivers.bus.family import Table, reported
 from robots.drivers.bus.packets import FeetechFraming, Framing, Register
 from robots.emulators import feetech
@@ -74,14 +74,18 @@ class Sts:
             return scale if self.limits(table) == (0, TURN - 1) else None
         return scale if evolve(scale.entry, drive_mode=0) in self.stored({scale.id: table}) else None
 
-    def stored(self, tables: Mapping[int, Table]) -> list[Entry]:
-        found = [Entry(id, 0, self.offset.read(t), LOWEST.read(t), HIGHEST.read(t)) for id, t in tables.items()]
+    def stored(self, tables: Mapping[int, Table]) -> list[ServoCalibration]:
+        found = [
+            ServoCalibration(id, 0, self.offset.read(t), LOWEST.read(t), HIGHEST.read(t)) for id, t in tables.items()
+        ]
         return found if all(entry.range_min < entry.range_max for entry in found) else []
 
     def swept(self, name: str) -> bool:
         return name != "wrist_roll"
 
-    def calibrated(self, entry: Entry, table: Table, swept: bool) -> tuple[Entry, list[tuple[Register, int]]]:
+    def calibrated(
+        self, entry: ServoCalibration, table: Table, swept: bool
+    ) -> tuple[ServoCalibration, list[tuple[Register, int]]]:
         """The servo cannot cross from 4095 to 0, so its offset puts the range in the middle of its count."""
         middle = (entry.range_min + entry.range_max) // 2
         offset = max(-2047, (entry.homing_offset + middle - 2047 + TURN // 2) % TURN - TURN // 2)
@@ -89,8 +93,8 @@ class Sts:
         writes = [(LOCK, 0), (self.offset, offset), (LOWEST, low), (HIGHEST, high), (LOCK, 1)]
         return evolve(entry, homing_offset=offset, range_min=low, range_max=high), writes
 
-    def usual_gripper(self, id: int) -> Entry:
-        return Entry(id, 0, 0, TURN // 2, 3 * TURN // 4)
+    def usual_gripper(self, id: int) -> ServoCalibration:
+        return ServoCalibration(id, 0, 0, TURN // 2, 3 * TURN // 4)
 
     def emulator(self, ids: list[int]) -> ServoBus:
         return feetech.bus(ids)

@@ -7,7 +7,7 @@ from typing import Any
 
 from fpl import Memory, prove
 from fpl.errors import FplError, Site
-from fpl.logic.normal import normalise
+from fpl.logic.normalising import normalise
 from fpl.logic.reach import reach_of
 from fpl.logic.rules import Relation
 from fpl.tables.actions import Action

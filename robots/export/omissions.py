@@ -6,8 +6,9 @@ from typing import Any
 from fpl import Memory
 from fpl.errors import Site
 from fpl.fluents.terms import Key, Reader, label_of
-from fpl.logic import normal
-from fpl.logic.normal import Body, normalise, normalise_value
+from fpl.logic import instructions
+from fpl.logic.instructions import Body
+from fpl.logic.normalising import normalise, normalise_value
 from fpl.logic.reach import reach_of
 from fpl.logic.rules import Relation
 from fpl.logic.structure import identical, subterms
@@ -137,10 +138,10 @@ class Omissions:
         yield from (facts.signal(name, level) for name in self._inputs_read(guard) for level in (True, False))
 
 
-def _calls_in(body: Body) -> Iterator[normal.Call]:
+def _calls_in(body: Body) -> Iterator[instructions.Resolve]:
     """Those of the rules that it leads to as well."""
     bodies = [body, *(clause.body for rule in reach_of(body).rules for clause in rule.clauses)]
-    return (step for each in bodies for step in normal.steps_in(each) if isinstance(step, normal.Call))
+    return (step for each in bodies for step in instructions.steps_in(each) if isinstance(step, instructions.Resolve))
 
 
 def _bodies(term: Any, site: Site | None) -> Iterator[Body]:

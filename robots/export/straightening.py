@@ -11,25 +11,25 @@ from robots.parts.blocks import TOUCHING, block
 from robots.pose import Pose
 from robots.skills.hand import SkillError, unobstructed
 from robots.skills.knowledge import ask, grasp_point
-from robots.skills.travel import Grip, Move, Route
+from robots.skills.travel import Route, RouteGrip, RouteMove
 
 _PIECES = (1, 4, 16)  # A swing round the arm's own base cannot be one line.
 
 
 def straightened(start: Route, planned: Route) -> Route:
     """The same steps, with lines in place of joint moves."""
-    if all(step.linear for step in planned.steps if isinstance(step, Move)):
+    if all(step.linear for step in planned.steps if isinstance(step, RouteMove)):
         return planned
     route = start
     for step in planned.steps:
-        if isinstance(step, Move):
+        if isinstance(step, RouteMove):
             route = _in_lines(route, step)
         else:
-            route = route.grip(step.part, step.force) if isinstance(step, Grip) else route.release(step.opening)
+            route = route.grip(step.part, step.force) if isinstance(step, RouteGrip) else route.release(step.opening)
     return route
 
 
-def _in_lines(route: Route, move: Move) -> Route:
+def _in_lines(route: Route, move: RouteMove) -> Route:
     refusals = []
     for pieces in _PIECES[: 1 if move.linear else None]:
         points, turn, longer = move.motion.points, move.pose.rotation, route
@@ -49,7 +49,7 @@ def by_the_part(
 
     The tool goes across, straight down, and back up to the part's own height above the safe height.
     """
-    moves = [step for step in planned.steps if isinstance(step, Move)]
+    moves = [step for step in planned.steps if isinstance(step, RouteMove)]
     contact = next((move for move in reversed(moves) if move.role in ("grasp", "set down")), None)
     if contact is None or not contact.pose.downward or any(move.role == "approach" for move in moves):
         return None
@@ -70,7 +70,7 @@ def by_the_part(
     return None
 
 
-def _contacts(start: Route, planned: Route, contact: Move, memory: Memory) -> Iterator[Pose]:
+def _contacts(start: Route, planned: Route, contact: RouteMove, memory: Memory) -> Iterator[Pose]:
     """Exactly where the rules say, and then with the allowances that the skills make."""
     tool = contact.pose
     if start.held:

@@ -69,7 +69,7 @@ class Transcriber:
         route, arm = start, start.arm
         names = [_name(each) for each in arguments if not isinstance(each, bool)]
         for step in planned.steps:
-            if not isinstance(step, travel.Move):
+            if not isinstance(step, travel.RouteMove):
                 self.pause()
                 route = _worked(route, step)
                 instructions.append(self._hand(step, route, self._frames.get(arm)))
@@ -88,7 +88,7 @@ class Transcriber:
             assert isinstance(latest, Move)
             instructions[-1] = evolve(latest, blend=blend_radius(self._scene, corner, motion, following))
 
-    def _move(self, step: travel.Move, route: travel.Route, names: list[str]) -> Move:
+    def _move(self, step: travel.RouteMove, route: travel.Route, names: list[str]) -> Move:
         motion, model = step.motion, self._scene.models[route.arm]
         cap = self._scene.layout.arms[route.arm].max_speed or math.inf
         gently = _GENTLY if step.role in ("grasp", "set down") else math.inf
@@ -106,25 +106,27 @@ class Transcriber:
             passing=step.role not in _DESTINATIONS,
         )
 
-    def _target(self, step: travel.Move, arm: str, name: str) -> Target:
+    def _target(self, step: travel.RouteMove, arm: str, name: str) -> Target:
         """A point on the way is shared with any other there. A destination is its own, to be touched up alone."""
         pose, frame = tidy(step.pose), self._frames.get(arm)
         posture = tuple(round(each, 2) for each in step.motion.end)
         key = arm, frame, pose.xyz, tuple(pose.rotation.round(5).flat), posture, step.role in _DESTINATIONS and name
         return self._targets.setdefault(key, Target(name, pose, step.motion.end, frame))
 
-    def _hand(self, step: travel.Grip | travel.Release, after: travel.Route, frame: str | None) -> Grip | Release:
+    def _hand(
+        self, step: travel.RouteGrip | travel.RouteRelease, after: travel.Route, frame: str | None
+    ) -> Grip | Release:
         tool, situation, part = tidy(after.tool), after.situation, step.part
         outline = None if part is None else box(self._scene.parts[part], situation.parts[part], frame)
-        if isinstance(step, travel.Grip):
+        if isinstance(step, travel.RouteGrip):
             return Grip(tool, outline, situation.openings[after.arm], after.floor)
         return Release(tool, step.opening, outline, self._safe_height(situation) if outline else after.floor)
 
 
-def _worked(route: travel.Route, step: travel.Grip | travel.Release) -> travel.Route:
+def _worked(route: travel.Route, step: travel.RouteGrip | travel.RouteRelease) -> travel.Route:
     """With the hand opened or closed. A run would notice fingers that are blocked, and a controller would go on."""
-    closing = isinstance(step, travel.Grip)
-    after = route.grip(step.part, None) if isinstance(step, travel.Grip) else route.release(step.opening)
+    closing = isinstance(step, travel.RouteGrip)
+    after = route.grip(step.part, None) if isinstance(step, travel.RouteGrip) else route.release(step.opening)
     opening, touch = after.situation.openings[route.arm], [step.part] if step.part else []
     if hit := route.scene.finger_hit(route.situation, route.arm, opening, touch):
         raise SkillError(f"there is no room for the hand to {'close' if closing else 'open'} beside {hit.words}.")

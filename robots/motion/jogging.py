@@ -15,7 +15,7 @@ from robots.motion.scene import RESTING, Scene
 from robots.motion.situation import Situation
 from robots.pose import Array, Joints, Pose
 
-Frame = str | Pose
+JogFrame = str | Pose
 
 _LAG = 0.15  # Seconds by which measured joints may trail the commanded ones.
 _NEAREST = 0.0005  # With less free travel than this, the way is blocked.
@@ -33,7 +33,7 @@ def plan_jog(
     situation: Situation,
     arm: str,
     velocity: Values,
-    frame: Frame,
+    frame: JogFrame,
     began: Values,
     lease: float,
     cap: float,
@@ -64,7 +64,7 @@ def plan_jog(
     return JogPlan(tuple((rates * min(1, free / wanted)).tolist()), path[marks <= free])
 
 
-def shifted(model: Model, joints: Values, amount: Values, frame: Frame) -> Pose | Joints:
+def shifted(model: Model, joints: Values, amount: Values, frame: JogFrame) -> Pose | Joints:
     """Where one step of a jog ends."""
     if frame == "joint":
         return tuple((joints + model.vector(amount)).tolist())
@@ -73,7 +73,7 @@ def shifted(model: Model, joints: Values, amount: Values, frame: Frame) -> Pose 
     return Pose.from_rotation(position + shift, turn(spin) @ rotation)
 
 
-def _check_units(model: Model, velocity: Array, frame: Frame) -> None:
+def _check_units(model: Model, velocity: Array, frame: JogFrame) -> None:
     sliding = model.sliding if frame == "joint" else (True, True, True, False, False, False)
     for value, slides in zip(abs(velocity).ravel().tolist(), sliding, strict=False):
         if slides:
@@ -82,7 +82,7 @@ def _check_units(model: Model, velocity: Array, frame: Frame) -> None:
             amounts.turning_speed(value)
 
 
-def _in_cell(model: Model, amount: Values, frame: Frame, tool: Array) -> tuple[Array, Array]:
+def _in_cell(model: Model, amount: Values, frame: JogFrame, tool: Array) -> tuple[Array, Array]:
     frames = {"cell": np.eye(3), "base": model.base.rotation, "tool": tool}
     if not isinstance(frame, Pose) and frame not in frames:
         raise FplError(f"there is no frame called {frame!r}.", remedy=suggest(frame, [*frames, "joint"]))
@@ -92,7 +92,7 @@ def _in_cell(model: Model, amount: Values, frame: Frame, tool: Array) -> tuple[A
     return axes @ vector[:3], axes @ vector[3:] if len(vector) == 6 else np.zeros(3)
 
 
-def _tool_rates(model: Model, joints: Array, velocity: Values, frame: Frame, began: Values) -> Array:
+def _tool_rates(model: Model, joints: Array, velocity: Values, frame: JogFrame, began: Values) -> Array:
     solver = model.solver
     (position, rotation), (origin, facing) = solver.tool(joints), solver.tool(began)
     shift, spin = _in_cell(model, velocity, frame, rotation)

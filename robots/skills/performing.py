@@ -16,7 +16,7 @@ from robots.pose import Pose
 from robots.skills import routes
 from robots.skills.facts import colour, held_by, kind, on, part, shape, signal, size
 from robots.skills.hand import SkillError
-from robots.skills.travel import Grip, Move, Release, Route, Step
+from robots.skills.travel import Route, RouteGrip, RouteMove, RouteRelease, RouteStep
 
 if TYPE_CHECKING:
     from robots.cell import Cell
@@ -58,7 +58,7 @@ class Performance:
             route = await self._work_out(plan, names)
             steps = route.steps
             first = next((index for index, step in enumerate(steps) if _touches(step)), len(steps))
-            if self._carried is not None and any(isinstance(step, Release) for step in steps):
+            if self._carried is not None and any(isinstance(step, RouteRelease) for step in steps):
                 # Stored before setting out, since a part that slips on the way down ends up there too.
                 self.cell.kept.intend(self.arm.name, self._carried, route.situation.parts[self._carried])
             over = next((index for index, step in enumerate(steps) if getattr(step, "role", "") == "over"), None)
@@ -75,7 +75,7 @@ class Performance:
             if rest := steps[first:]:
                 async with self._frozen(rest[0]):
                     await self._follow(rest)
-                    if isinstance(rest[0], Release) and (name := rest[0].part):
+                    if isinstance(rest[0], RouteRelease) and (name := rest[0].part):
                         await self._see_it_stay(name, route)
                         await self._show_the_camera(name, came_from)
             return
@@ -138,11 +138,11 @@ class Performance:
             for name, was in self._aims.items()
         )
 
-    async def _follow(self, steps: Iterable[Step]) -> None:
+    async def _follow(self, steps: Iterable[RouteStep]) -> None:
         for step in steps:
-            if isinstance(step, Move):
+            if isinstance(step, RouteMove):
                 await self._move(step)
-            elif isinstance(step, Grip):
+            elif isinstance(step, RouteGrip):
                 if step.part is not None and (pose := self.cell.situation().parts.get(step.part)):
                     self.cell.kept.intend(self.arm.name, step.part, pose)
                 await self.arm.grip(step.force)
@@ -155,7 +155,7 @@ class Performance:
                 self._carried = None
                 await self.arm.release(step.opening)
 
-    async def _move(self, step: Move) -> None:
+    async def _move(self, step: RouteMove) -> None:
         target = step.pose if step.linear else step.motion.end
         moving = asyncio.ensure_future(self.arm.move(target, step.linear, self.speed, touch=step.touch))
         try:
@@ -174,9 +174,9 @@ class Performance:
         return self.cell.situation().held.get(self.arm.name)
 
     @contextlib.asynccontextmanager
-    async def _frozen(self, step: Step) -> AsyncIterator[None]:
+    async def _frozen(self, step: RouteStep) -> AsyncIterator[None]:
         """Memory learns what became of a part only once the hand is at rest, and clear of it unless interrupted."""
-        assert not isinstance(step, Move)
+        assert not isinstance(step, RouteMove)
         memory, places = self.cell.memory, self.cell.layout.places.values()
         about = [part(step.part), *(each(step.part, ...) for each in (on, held_by, colour, shape, size, kind))]
         sensing = [each.present for each in places if each.present and memory.holds(on(step.part, each.name))]
@@ -188,8 +188,8 @@ class Performance:
                 self.cell.sense()
 
 
-def _touches(step: Step) -> bool:
-    return not isinstance(step, Move) and step.part is not None
+def _touches(step: RouteStep) -> bool:
+    return not isinstance(step, RouteMove) and step.part is not None
 
 
 async def _see_through(work: "asyncio.Future[None]") -> None:

@@ -12,7 +12,7 @@ from robots.motion.situation import Situation
 from robots.parts.flow import Flow
 from robots.skills import actions, facts, routes
 from robots.skills.facts import default_devices
-from robots.skills.travel import Route, Step
+from robots.skills.travel import Route, RouteStep
 
 _ROUTES: Mapping[object, Callable[..., Route]] = {
     actions.move_to: lambda route, memory, force, target, linear: routes.move_to(route, target, linear),
@@ -47,7 +47,7 @@ class Rehearsal:
             raise FplError(f"{call} needs an arm named {name!r}.", remedy=suggest(name, arms))
         return str(name)
 
-    def do(self, call: Compound) -> tuple[Step, ...]:
+    def do(self, call: Compound) -> tuple[RouteStep, ...]:
         """The moves and grips of `move_to`, `pick`, `place`, `grip` or `release`; or a SkillError with the cause."""
         route = self.route(call)
         self.take(call, route)

@@ -26,7 +26,7 @@ _THERE = 0.001
 
 
 @frozen
-class Move:
+class RouteMove:
     pose: Pose  # As the arm will really have it.
     motion: Motion
     role: str  # What it is for: "rise", "over", "approach", "grasp", "set down", "retreat" or "target".
@@ -38,18 +38,18 @@ class Move:
 
 
 @frozen
-class Grip:
+class RouteGrip:
     part: str | None
     force: float | None = None
 
 
 @frozen
-class Release:
+class RouteRelease:
     part: str | None
     opening: float
 
 
-Step = Move | Grip | Release
+RouteStep = RouteMove | RouteGrip | RouteRelease
 
 
 class Way(NamedTuple):
@@ -92,7 +92,7 @@ class Route:
     floor: float  # The safe height,
     firm: bool = False  # which the program has set, so that nothing may travel lower.
     speed: float | None = None
-    steps: tuple[Step, ...] = ()
+    steps: tuple[RouteStep, ...] = ()
 
     @property
     def tool(self) -> Pose:
@@ -129,17 +129,19 @@ class Route:
         pose = belief.tool_pose(self.scene, motion.after, self.arm)
         if isinstance(target, Pose) and pose.distance(target) < 1e-4 and pose.angle(target) < 1e-3:
             pose = target  # Without the solver's last digits.
-        return self._then(Move(pose, motion, role, touch), motion.after)
+        return self._then(RouteMove(pose, motion, role, touch), motion.after)
 
     def grip(self, part: str | None, force: float | None) -> "Route":
         if part is None:
-            return self._then(Grip(None, force), self.situation.gripped(self.arm, None, 0.0))
-        return self._then(Grip(part, force), belief.gripped(self.scene, self.situation, self.arm, part))
+            return self._then(RouteGrip(None, force), self.situation.gripped(self.arm, None, 0.0))
+        return self._then(RouteGrip(part, force), belief.gripped(self.scene, self.situation, self.arm, part))
 
     def release(self, opening: float) -> "Route":
-        return self._then(Release(self.held, opening), belief.released(self.scene, self.situation, self.arm, opening))
+        return self._then(
+            RouteRelease(self.held, opening), belief.released(self.scene, self.situation, self.arm, opening)
+        )
 
-    def _then(self, step: Step, situation: Situation) -> "Route":
+    def _then(self, step: RouteStep, situation: Situation) -> "Route":
         return evolve(self, steps=(*self.steps, step), situation=situation)
 
     def travel(

@@ -1,4 +1,4 @@
-"""Runs the tests on Python 3.13, or on 3.11 if this is 3.13: `python -m tests.crosscheck.other_python`."""
+"""Runs pytest on Python 3.13, or on 3.11 if this is 3.13: `python -m tests.crosscheck.other_python [ARGUMENTS]`."""
 
 import subprocess
 import sys
@@ -15,7 +15,8 @@ def main():
     subprocess.run([conda_forge(f"python{VERSION}", f"python={VERSION}"), "-m", "venv", environment], check=True)
     subprocess.run([python, "-m", *install], cwd=TOOLS.parent, check=True)
     print(f"The tests, on Python {VERSION}:", flush=True)
-    return subprocess.run([python, "-m", "pytest", "-q", "-n", "auto", "--dist", "worksteal"], cwd=TOOLS.parent)
+    pytest = ["pytest", "-q", "-n", "auto", "--dist", "worksteal", *sys.argv[1:]]
+    return subprocess.run([python, "-m", *pytest], cwd=TOOLS.parent)
 
 
 if __name__ == "__main__":

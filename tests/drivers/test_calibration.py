@@ -123,13 +123,13 @@ def test_a_file_is_the_same_however_it_was_saved(tmp_path, form):
     text = json.dumps({" épaule gauche": {**ENTRY, "range_min": 1000.0}}, indent=4, ensure_ascii=False)
     (tmp_path / "étalon 2.json").write_bytes(SAVED[form](text))
     (scale,) = calibration.read(tmp_path / "étalon 2.json")
-    assert (scale.name, scale.zero, scale.entry) == ("épaule gauche", 2000, calibration.Entry(**ENTRY))
+    assert (scale.name, scale.zero, scale.entry) == ("épaule gauche", 2000, calibration.ServoCalibration(**ENTRY))
 
 
 def test_the_file_that_is_replaced_is_kept(tmp_path):
     path = tmp_path / "arm.json"
     path.write_text("the old one", "utf-8")
-    calibration.write(path, {"gripper": calibration.Entry(1, 0, 0, 10, 900)})
+    calibration.write(path, {"gripper": calibration.ServoCalibration(1, 0, 0, 10, 900)})
     assert (tmp_path / "arm.json.bak").read_text("utf-8") == "the old one"
     assert calibration.read(path)[0].high == 900
 

@@ -134,12 +134,12 @@ def test_the_recorded_steps_come_back(folder):
 
 def test_the_calibration_opens(folder):
     assert {scale.name: scale.entry for scale in calibration.read(folder / "arm.emulated-feetech.json")} == {
-        "shoulder_pan": calibration.Entry(1, 0, -547, 795, 3299),
-        "shoulder_lift": calibration.Entry(2, 0, 953, 909, 3185),
-        "elbow_flex": calibration.Entry(3, 0, -1643, 945, 3149),
-        "wrist_flex": calibration.Entry(4, 0, -143, 966, 3128),
-        "wrist_roll": calibration.Entry(5, 0, 1357, 0, 4095),
-        "gripper": calibration.Entry(6, 0, -978, 1786, 2308),
+        "shoulder_pan": calibration.ServoCalibration(1, 0, -547, 795, 3299),
+        "shoulder_lift": calibration.ServoCalibration(2, 0, 953, 909, 3185),
+        "elbow_flex": calibration.ServoCalibration(3, 0, -1643, 945, 3149),
+        "wrist_flex": calibration.ServoCalibration(4, 0, -143, 966, 3128),
+        "wrist_roll": calibration.ServoCalibration(5, 0, 1357, 0, 4095),
+        "gripper": calibration.ServoCalibration(6, 0, -978, 1786, 2308),
     }
 
 

@@ -8,7 +8,7 @@ from pendant.controller.events import Shape
 from pendant.gui.scene.camera import Camera
 from pendant.gui.scene.order import back_to_front
 from pendant.gui.scene.painting import Canvas
-from pendant.gui.scene.solids import Solid
+from pendant.gui.scene.polyhedra import Polyhedron
 
 FACES = [[0, 1, 3, 2], [4, 6, 7, 5], [0, 4, 5, 1], [2, 3, 7, 6], [0, 2, 6, 4], [1, 5, 7, 3]]
 COLOURS = ["#ff0000", "#00ff00", "#0000ff"]
@@ -16,7 +16,7 @@ COLOURS = ["#ff0000", "#00ff00", "#0000ff"]
 
 def box(low, high, colour):
     corners = [(x, y, z) for x in (low[0], high[0]) for y in (low[1], high[1]) for z in (low[2], high[2])]
-    return Solid.of(Shape(colour, "fixture", colour, colour, corners, FACES))
+    return Polyhedron.of(Shape(colour, "fixture", colour, colour, corners, FACES))
 
 
 def painted(solids, camera):

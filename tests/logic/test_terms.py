@@ -12,7 +12,8 @@ import pytest
 
 from fpl import FplError, Memory, count, cut, findall, forall, function, functor, relation, rule, variables, when
 from fpl.logic.checks import Suspicion, findings
-from fpl.logic.structure import match, substitute, unify
+from fpl.logic.matching import match, unify
+from fpl.logic.structure import substitute
 from tests.logic.blocks import X, Y, Z, append, block, clear, on, t
 
 f = functor("f")

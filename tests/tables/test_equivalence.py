@@ -6,7 +6,7 @@ import pytest
 
 from fpl import Memory, action, cut, disturbance, done, findall, function, once, reactive, rule, variables, when
 from fpl.tables.checks.equivalence import Equivalence
-from fpl.tables.checks.ordering import Ordering
+from fpl.tables.checks.ordering import FactOrder
 from fpl.tables.checks.states import State
 from fpl.tables.devices import Devices
 from tests.tables.kit import at, fact
@@ -35,7 +35,7 @@ def alike(one, other, guard=(), chosen=done, names=()):
     def task():
         yield when(*guard) >> chosen
 
-    equivalence = Equivalence(Ordering([task()]), names)
+    equivalence = Equivalence(FactOrder([task()]), names)
     states = [State.start(task(), Memory(facts), Devices({}, {}, {})) for facts in (one, other)]
     return len({equivalence.number(state, equivalence.survey(state, {})) for state in states}) == 1
 
@@ -109,7 +109,7 @@ def test_random_programs_get_the_verdict_that_they_get_with_no_state_merged(monk
         return [checked(rules(random.Random(seed)), *start, disturbances=[moved], **options) for seed in range(15)]
 
     merged = reports(alike=["abc"])
-    monkeypatch.setattr(Ordering, "orders", lambda self, layout, rows: [rows])
+    monkeypatch.setattr(FactOrder, "orders", lambda self, layout, rows: [rows])
     whole = reports()
     verdicts = [[[len(each.story) for each in report.findings] for report in some] for some in (merged, whole)]
     assert verdicts[0] == verdicts[1] and [] in verdicts[0] and any(verdicts[0])

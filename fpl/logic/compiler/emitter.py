@@ -13,7 +13,7 @@ from fpl.logic.compiler.code import Code
 from fpl.logic.compiler.exclusion import leaves_choice
 from fpl.logic.compiler.scope import Local, Pairs, pattern_of, tupled
 from fpl.logic.compiler.steps import Decided, Steps
-from fpl.logic.instructions import Body, Call, Collect, Cut, Either, If, Instruction, Invoke, Not
+from fpl.logic.instructions import Body, Collect, Cut, Either, If, Instruction, Invoke, Negate, Resolve
 from fpl.logic.machine import DEEPEST
 from fpl.logic.rules import Relation
 from fpl.logic.terms import Var
@@ -74,7 +74,7 @@ class Emitter(Steps):
         step, code = steps[0], self.code
         depth, site = code.depth, code.site
         code.site = step.site or site
-        is_fact = isinstance(step, Call) and isinstance(step.symbol, Relation)
+        is_fact = isinstance(step, Resolve) and isinstance(step.symbol, Relation)
         getattr(self, "facts" if is_fact else f"on_{type(step).__name__.lower()}")(step, steps[1:])
         code.depth, code.site = depth, site
 
@@ -144,7 +144,7 @@ class Emitter(Steps):
         self.found = self.scope.known
         self.code.line(f"{self.flag} = True" + "; break" * bool(self.loops))
 
-    def on_not(self, step: Not, rest: Body) -> None:
+    def on_negate(self, step: Negate, rest: Body) -> None:
         for variable in step.shared:
             if not self.scope.is_ground(variable):
                 self.code.line(f"require({self.scope.build(variable).code}, {self.code.constant(name_of(variable))})")
@@ -192,7 +192,7 @@ class Emitter(Steps):
         else:
             self.loop(f"for _ in {self.code.constant(invoke)}(memory, trail, depth + 2, {goal})", [], rest)
 
-    def on_call(self, step: Call, rest: Body) -> None:
+    def on_resolve(self, step: Resolve, rest: Body) -> None:
         args = [pattern_of(each) for each in step.args]
         callee = self.find(step.symbol, self.modes(args), self.procedure.general)
         name = self.code.constant(callee)

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any
 
-from fpl.logic.instructions import Body, Evaluate, Not, Unify
-from fpl.logic.structure import fold, key_of, unify
+from fpl.logic.instructions import Body, Evaluate, Negate, Unify
+from fpl.logic.matching import unify
+from fpl.logic.structure import fold, key_of
 from fpl.logic.terms import ORDERINGS, Operation, Var
 
 MOST_COMPARED = 64
@@ -31,7 +32,7 @@ def _guards(body: Body, is_ground: Callable[[Any], bool]) -> Iterator[Guard]:
             for variable, pattern in (sides, sides[::-1]):
                 if type(variable) is Var and is_ground(variable):
                     yield id(variable), fold(pattern, lambda leaf: ... if type(leaf) is Var else leaf)
-        elif isinstance(step, Not) and len(step.body) == 1 and isinstance(inner := step.body[0], Unify):
+        elif isinstance(step, Negate) and len(step.body) == 1 and isinstance(inner := step.body[0], Unify):
             sides, outcomes = (inner.left, inner.right), "<>"
         elif isinstance(step, Evaluate) and isinstance(step.source, Operation) and step.source.template:
             if step.result is not None or step.source.name not in ORDERINGS:

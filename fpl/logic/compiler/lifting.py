@@ -13,7 +13,19 @@ from typing import TYPE_CHECKING
 import attrs
 
 from fpl.errors import FplError, Site
-from fpl.logic.instructions import Body, Call, Collect, Cut, Either, Evaluate, If, Instruction, Not, Unify, occurrences
+from fpl.logic.instructions import (
+    Body,
+    Collect,
+    Cut,
+    Either,
+    Evaluate,
+    If,
+    Instruction,
+    Negate,
+    Resolve,
+    Unify,
+    occurrences,
+)
 from fpl.logic.terms import Var
 
 if TYPE_CHECKING:
@@ -59,7 +71,7 @@ def _cost(body: Body) -> int:
     def is_test(step: Instruction) -> bool:
         if isinstance(step, Evaluate):
             return getattr(type(step.source), "generates", None) is False
-        return isinstance(step, (Unify, Cut, Not, Collect))
+        return isinstance(step, (Unify, Cut, Negate, Collect))
 
     return sum(1 if is_test(step) else 2 for step in body)
 
@@ -69,10 +81,10 @@ class _Lifter:
         self.definition = definition
         self.uses = Counter([*definition.head, *occurrences(body)])
 
-    def lifted(self, body: Body) -> Call:
+    def lifted(self, body: Body) -> Resolve:
         shared = tuple(each for each, count in Counter(occurrences(body)).items() if count < self.uses[each])
         site = body[0].site
-        return Call(Definition(self.definition.name, shared, (body,), site), shared, site=site)
+        return Resolve(Definition(self.definition.name, shared, (body,), site), shared, site=site)
 
     def fit(self, body: Body, room: int) -> Body:
         if _cost(body) > room:
@@ -83,8 +95,8 @@ class _Lifter:
         fitted = []
         for index, step in enumerate(body):
             rest = body[index + 1 :]
-            if isinstance(step, (Not, Collect)):
-                step = attrs.evolve(step, body=self.inner(step.body, room, commits=isinstance(step, Not)))
+            if isinstance(step, (Negate, Collect)):
+                step = attrs.evolve(step, body=self.inner(step.body, room, commits=isinstance(step, Negate)))
             elif _branches(step) and (rest or room < 8) and not cuts(step):
                 step = self.lifted((step,))
             elif isinstance(step, Either):

@@ -16,7 +16,7 @@ from fpl.logic.checks import name_of
 from fpl.logic.compiler.code import Code
 from fpl.logic.compiler.scope import Local, Pairs, Scope, pattern_of, tupled
 from fpl.logic.functions import Function
-from fpl.logic.instructions import Body, Call, Cut, Evaluate, Instruction, Unify, Update
+from fpl.logic.instructions import Body, Cut, Evaluate, Instruction, Resolve, Unify, Update
 from fpl.logic.structure import variables_of
 from fpl.logic.terms import ARITHMETIC, BINARY, ORDERINGS, External, Operation, Var
 
@@ -84,7 +84,7 @@ class Steps(abc.ABC):
     def on_unify(self, step: Unify, rest: Body) -> None:
         self.proceed([(pattern_of(step.left), pattern_of(step.right))], rest)
 
-    def facts(self, step: Call, rest: Body) -> None:
+    def facts(self, step: Resolve, rest: Body) -> None:
         scope, layout, row = self.scope, step.symbol.layout, self.code.name("row")
         name, args = self.code.constant(layout), [pattern_of(each) for each in step.args]
         rows = f"(memory.tables.get({name}) or memory.tables[{name}])"

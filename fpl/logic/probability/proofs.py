@@ -15,7 +15,7 @@ from fpl.errors import FplError, Site
 from fpl.logic import instructions
 from fpl.logic.instructions import Body, Instruction, occurrences, steps_in
 from fpl.logic.memory import Memory
-from fpl.logic.normal import normalise
+from fpl.logic.normalising import normalise
 from fpl.logic.probability.choices import CHOICE, Odds, checked, label, require_same
 from fpl.logic.probability.diagram import ALWAYS, NEVER, Recursion, Worlds, unwind
 from fpl.logic.probability.scenarios import Answers, Need, Scenario, Scenarios, matching, renamed
@@ -119,7 +119,7 @@ class Prover:
                 return (yield from self._in_turn(step.branches, scenario, live, need))
             case instructions.If():
                 return (yield from self._if(step, scenario, live, need))
-            case instructions.Not():
+            case instructions.Negate():
                 if free := [each for each in step.shared if type(bindings.get(each, each)) is Var]:
                     raise _unbound(free, step)
                 found = yield from self._settled(step, step.body, scenario, frozenset(), Need.ANY)
@@ -134,7 +134,7 @@ class Prover:
                 return matching(bindings, (step.result,), (yield from self._collect(step, scenario))), NEVER
             case instructions.Evaluate():
                 return self._evaluate(step, bindings), NEVER
-        assert isinstance(step, instructions.Call)
+        assert isinstance(step, instructions.Resolve)
         answers = yield from self._call(step.symbol, substitute(step.args, bindings), need, step.site)
         return matching(bindings, step.args, [(renamed(values), where) for values, where in answers]), NEVER
 

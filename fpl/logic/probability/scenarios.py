@@ -5,8 +5,9 @@ from collections.abc import Hashable, Iterable
 from functools import reduce
 from typing import Any, NamedTuple
 
+from fpl.logic.matching import unify
 from fpl.logic.probability.diagram import ALWAYS, NEVER, Worlds
-from fpl.logic.structure import Bindings, key_of, substitute, unify, variables_of
+from fpl.logic.structure import Bindings, key_of, substitute, variables_of
 from fpl.logic.terms import Var
 
 Answers = list[tuple[tuple[Any, ...], int]]  # Values, and the worlds where they are an answer.

@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from fpl.errors import FplError, Site, call_site
-from fpl.fluents.terms import readings_in
+from fpl.fluents.terms import references_in
 from fpl.logic.checks import Suspicion
 from fpl.logic.memory import Memory
-from fpl.logic.normal import normalise
+from fpl.logic.normalising import normalise
 from fpl.logic.reach import reach_of
 from fpl.logic.structure import is_data, subterms
 from fpl.tables.calls import Call, Routine, as_call, routine_of
@@ -18,7 +18,7 @@ from fpl.tables.checks import reading
 from fpl.tables.checks.equivalence import Equivalence
 from fpl.tables.checks.exploring import Explorer
 from fpl.tables.checks.mentions import Mention, mentions
-from fpl.tables.checks.ordering import Ordering
+from fpl.tables.checks.ordering import FactOrder
 from fpl.tables.checks.report import Finding, Report
 from fpl.tables.checks.states import State
 from fpl.tables.checks.surroundings import Surroundings
@@ -108,7 +108,7 @@ def _equivalence(
         *(each.modelled for each in routines if each.modelled),
     ]
     outcomes = [outcome for each in models for outcome in each.outcomes]
-    ordering = Ordering([goal, memory.facts(), [outcome.adds for outcome in outcomes]])
+    ordering = FactOrder([goal, memory.facts(), [outcome.adds for outcome in outcomes]])
     named = {each for each in subterms([atoms, outcomes]) if type(each) is str}
     return Equivalence(ordering, [set(group) - named for group in alike])
 
@@ -157,7 +157,7 @@ def _opaque(routines: Iterable[Routine], world: Surroundings) -> Iterator[tuple[
         if isinstance(table, Table):
             asked = tuple(formula for row in table.rows for formula in row.formulas)
             reach = reach_of(normalise(asked, table.site))
-            if fluent := next(readings_in(list(table.mentions), table.site or call_site()), None):
+            if fluent := next(references_in(list(table.mentions), table.site or call_site()), None):
                 yield table, f"{table.name}, which reads the fluent {fluent.node.name}."
             elif unknown := next((each for each in world.unknown if each in reach.relations), None):
                 yield (

@@ -7,7 +7,7 @@ from fpl.logic.rules import RowLayout
 from fpl.logic.structure import key_of
 from fpl.logic.values import Wrapped, outward
 from fpl.tables.calls import running
-from fpl.tables.checks.ordering import Ordering
+from fpl.tables.checks.ordering import FactOrder
 from fpl.tables.checks.states import State
 
 _Form = tuple[int, tuple[str, ...]]  # The number of something with its interchangeable names left out, and those names.
@@ -30,7 +30,7 @@ class Equivalence:
     The names in each group of `alike` may be swapped for one another, everywhere at once.
     """
 
-    def __init__(self, ordering: Ordering, alike: Iterable[Collection[str]]) -> None:
+    def __init__(self, ordering: FactOrder, alike: Iterable[Collection[str]]) -> None:
         self._ordering = ordering
         self._blanks = {name: blank for group in alike for blank in [object()] for name in group}
         self._forms: dict[Hashable, _Form] = {}

@@ -5,8 +5,9 @@ from itertools import combinations
 from typing import Any, NamedTuple
 
 from fpl.logic.goals import Case, conjuncts, negated, unsigned
+from fpl.logic.matching import match
 from fpl.logic.rules import Relation, Rule
-from fpl.logic.structure import identical, is_data, key_of, match, substitute, variables_of
+from fpl.logic.structure import identical, is_data, key_of, substitute, variables_of
 from fpl.logic.terms import BINARY, EQUAL, NOT, OR, ORDERINGS, UNEQUAL, Compound, Term, Var, make
 
 _DEPTH = 4  # How many rules deep to look.

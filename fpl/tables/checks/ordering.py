@@ -10,7 +10,7 @@ from typing import Any
 from fpl.errors import FplError
 from fpl.logic import instructions
 from fpl.logic.instructions import Body, steps_in
-from fpl.logic.normal import normalise, normalise_value
+from fpl.logic.normalising import normalise, normalise_value
 from fpl.logic.rows import Row, picker
 from fpl.logic.rules import RowLayout, Rule
 from fpl.logic.structure import subterms, variables_of
@@ -20,7 +20,7 @@ from fpl.tables.calls import Call, Routine, routines_in, wanted
 from fpl.tables.rows import Table
 
 
-class Ordering:
+class FactOrder:
     """When in doubt, order matters."""
 
     def __init__(self, terms: Sequence[Any]) -> None:
@@ -66,12 +66,12 @@ class Ordering:
         known = set(given)
         for step in body:
             match step:
-                case instructions.Call(Rule() as rule, args):
+                case instructions.Resolve(Rule() as rule, args):
                     bound = self._through(rule, tuple(known.issuperset(variables_of(arg)) for arg in args), first)
                     known.update(
                         variables_of([arg for each, arg in zip(rule.head, args, strict=True) if each in bound])
                     )
-                case instructions.Call(relation, args):
+                case instructions.Resolve(relation, args):
                     places = tuple(place for place, arg in enumerate(args) if known.issuperset(variables_of(arg)))
                     if first and not set(places).issuperset(relation.layout.key):
                         self._lookups.setdefault(relation.layout, set()).add(places)
@@ -79,7 +79,7 @@ class Ordering:
                 case instructions.Unify(left, right):
                     if known.issuperset(variables_of(left)) or known.issuperset(variables_of(right)):
                         known.update(variables_of((left, right)))
-                case instructions.Not(inner):
+                case instructions.Negate(inner):
                     self._follow(inner, known, False)
                 case instructions.Either(branches) if branches:
                     known = set.intersection(*(self._follow(branch, known, first) for branch in branches))

@@ -8,7 +8,7 @@ from typing import Any
 from fpl.errors import Site
 from fpl.logic import checks
 from fpl.logic.goals import unsigned
-from fpl.logic.normal import normalise
+from fpl.logic.normalising import normalise
 from fpl.logic.queries import Prepared
 from fpl.logic.rules import Relation, Rule
 from fpl.logic.structure import is_pattern, key_of, substitute, subterms, variables_of

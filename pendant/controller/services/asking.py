@@ -13,7 +13,7 @@ from fpl.errors import FplError, Site
 from fpl.logic.functions import inert
 from fpl.logic.memory import Memory
 from fpl.logic.parsing import parse_query
-from fpl.logic.queries import prepare
+from fpl.logic.queries import Prepared
 from fpl.logic.structure import show, variables_of
 from fpl.tables import views
 from pendant.controller import hindsight, vocabulary
@@ -120,7 +120,7 @@ def _given_up_after(seconds: float) -> Iterator[None]:
 
 def _answers(text: str, goals: list[Any], memory: Memory) -> Answers:
     variables = variables_of(goals)
-    found = list(itertools.islice(prepare(goals, (), variables, role="a query").all(memory), MOST_ANSWERS + 1))
+    found = list(itertools.islice(Prepared(goals, (), variables, role="a query").all(memory), MOST_ANSWERS + 1))
     rows = [[show(value) for value in answer] for answer in found[:MOST_ANSWERS]]
     return Answers(text, [show(each) for each in variables], rows, more=len(found) > MOST_ANSWERS)
 

@@ -5,8 +5,9 @@ from collections.abc import Callable
 from pathlib import Path
 
 from fpl.errors import FplError, Site, suggest
-from fpl.logic.queries import prepare
-from fpl.logic.structure import match, show
+from fpl.logic.matching import match
+from fpl.logic.queries import Prepared
+from fpl.logic.structure import show
 from fpl.logic.terms import Compound
 from fpl.tables.actions import Action
 from fpl.tables.calls import Routine, brief
@@ -162,7 +163,7 @@ class Debugger(Service):
 
     def _condition(self, point: Breakpoint) -> Trigger:
         """Breaks when the goal becomes true, and not again until it has been false."""
-        query = prepare(vocabulary.goals(self.station, point.text), role="a breakpoint")
+        query = Prepared(vocabulary.goals(self.station, point.text), role="a breakpoint")
         held = False
 
         def trigger(_: Moment | None) -> str | None:

@@ -4,7 +4,8 @@ import contextlib
 from collections.abc import Callable
 
 from fpl.errors import FplError, suggest
-from fpl.logic.structure import is_ground, unify
+from fpl.logic.matching import unify
+from fpl.logic.structure import is_ground
 from fpl.logic.terms import Var, make
 from fpl.tables.calls import Call
 from fpl.tables.executive import Executive

@@ -16,7 +16,7 @@ from pendant.controller.station import Station
 from robots.arm import Arm
 from robots.motion import jogging
 from robots.skills import routes
-from robots.skills.travel import Move
+from robots.skills.travel import RouteMove
 
 JOG_SLIDE, JOG_TURN = 0.1, 0.4  # At full rate, in m/s and rad/s.
 LONGEST_SLIDE, LONGEST_TURN = 0.1, math.radians(30)  # A step goes on without a hand on the button, so it is short.
@@ -132,14 +132,14 @@ class Manual(Service):
                     self._plan(place)
                 self._previewed = place, state
 
-    def _axes(self, frame: Axes) -> jogging.Frame:
+    def _axes(self, frame: Axes) -> jogging.JogFrame:
         if frame != "work":
             return frame
         if self.station.frame_name is None:
             raise FplError("no work frame is in use.", remedy="Choose one under Frames.")
         return self.station.cell.layout.frames[self.station.frame_name]
 
-    def _plan(self, place: str) -> list[Move]:
+    def _plan(self, place: str) -> list[RouteMove]:
         cell = self.station.cell
         self._previewed = place, None
         try:
@@ -155,7 +155,7 @@ class Manual(Service):
                 )
             )
             raise
-        moves = [step for step in route.steps if isinstance(step, Move)]
+        moves = [step for step in route.steps if isinstance(step, RouteMove)]
         self.publish(Preview(place, [tuple(point) for move in moves for point in move.motion.points.tolist()]))
         return moves
 

@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Hashable
 
-from fpl.logic.queries import prepare
+from fpl.logic.queries import Prepared
 from fpl.logic.structure import key_of
 from fpl.tables import views
 from pendant.controller.events import Reason, Reasons, Tables
@@ -39,7 +39,7 @@ class ReasonReport(Service):
         for _, frame, index in sorted(cell for cell in cells if cell[0] is not None)[: 5 * AT_ONCE]:
             with contextlib.suppress(Exception):  # A formula that cannot be asked by itself has no reason.
                 formula = views.formula(run, frame, index)
-                reach = prepare([formula]).reach
+                reach = Prepared([formula]).reach
                 state = key_of(formula), frozenset((each, run.memory.version_of(each)) for each in reach.relations)
                 known = before.get((frame, index))
                 if known and known[0] == state:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from fpl.errors import Site
-from fpl.logic.normal import normalise
+from fpl.logic.normalising import normalise
 from fpl.logic.reach import reach_of
 from fpl.tables import rows, views
 from fpl.tables.branches import sequence, step_sites

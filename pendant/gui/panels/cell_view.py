@@ -19,7 +19,7 @@ from pendant.gui.panel import Panel
 from pendant.gui.scene.camera import Array, Camera
 from pendant.gui.scene.order import back_to_front
 from pendant.gui.scene.painting import GRID, Canvas
-from pendant.gui.scene.solids import CACHED, Solid
+from pendant.gui.scene.polyhedra import CACHED, Polyhedron
 
 _SLOP = 4  # Pixels that a click may wander without being a drag.
 _ALOFT = 0.05  # A tool that was taught higher than this above a place was passing over it.
@@ -41,8 +41,8 @@ class CellView(Panel):
     def __init__(self, desk: Desk) -> None:
         super().__init__(desk)
         self.camera = Camera()
-        self.solids: list[Solid] = []
-        self._unposed: list[Solid] = []
+        self.solids: list[Polyhedron] = []
+        self._unposed: list[Polyhedron] = []
         self._scenery = Scenery()
         self._extent = np.zeros((0, 3))
         self._framed = True  # The camera keeps everything in view, until the user zooms or pans.
@@ -65,7 +65,7 @@ class CellView(Panel):
 
     def _pose(self, scenery: Scenery, poses: Poses) -> None:
         if scenery is not self._scenery and scenery != self._scenery:
-            self._unposed = [solid for shape in scenery.shapes if (solid := Solid.of(shape))]
+            self._unposed = [solid for shape in scenery.shapes if (solid := Polyhedron.of(shape))]
             self._extent = np.zeros((0, 3))
         self._scenery = scenery
         self.solids = [_posed(each, *frame) for each in self._unposed if (frame := poses.bodies.get(each.shape.body))]
@@ -134,7 +134,7 @@ class CellView(Panel):
             canvas.collision(preview.collision)
         canvas.compass()
 
-    def _under(self, pixel: QPointF, solids: Iterable[Solid]) -> tuple[Solid, Array] | None:
+    def _under(self, pixel: QPointF, solids: Iterable[Polyhedron]) -> tuple[Polyhedron, Array] | None:
         """The nearest of the solids at a pixel, and the point on it."""
         eye, ray = self.camera.eye, self.camera.ray(pixel.x(), pixel.y())
         hits = [(along, solid) for solid in solids if (along := solid.hit(eye, ray)) is not None]
@@ -196,7 +196,7 @@ class CellView(Panel):
 
 
 @lru_cache(CACHED)
-def _posed(solid: Solid, *frame: float) -> Solid:
+def _posed(solid: Polyhedron, *frame: float) -> Polyhedron:
     """The same object for as long as it stands still, so that its drawing is kept too."""
     return solid.at(list(frame))
 

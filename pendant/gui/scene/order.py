@@ -10,10 +10,10 @@ from functools import lru_cache
 import numpy as np
 
 from pendant.gui.scene.camera import Array, Camera
-from pendant.gui.scene.solids import CACHED, Solid
+from pendant.gui.scene.polyhedra import CACHED, Polyhedron
 
 
-def back_to_front(solids: Sequence[Solid], camera: Camera) -> list[Solid]:
+def back_to_front(solids: Sequence[Polyhedron], camera: Camera) -> list[Polyhedron]:
     if len(solids) < 2:
         return list(solids)
     behind: list[list[int]] = [[] for _ in solids]
@@ -26,7 +26,7 @@ def back_to_front(solids: Sequence[Solid], camera: Camera) -> list[Solid]:
     return [solids[number] for number in _sorted(far_first, behind)]
 
 
-def _overlapping(solids: Sequence[Solid], camera: Camera) -> list[list[int]]:
+def _overlapping(solids: Sequence[Polyhedron], camera: Camera) -> list[list[int]]:
     """The pairs that overlap along each of four directions on the screen."""
     pixels = camera.project(np.concatenate([solid.corners for solid in solids])) @ [[1, 0, 1, 1], [0, 1, 1, -1]]
     starts = np.cumsum([0, *(len(solid.corners) for solid in solids[:-1])])
@@ -37,12 +37,12 @@ def _overlapping(solids: Sequence[Solid], camera: Camera) -> list[list[int]]:
 
 
 @lru_cache(8 * CACHED)
-def _is_behind(one: Solid, other: Solid, camera: Camera) -> bool:
+def _is_behind(one: Polyhedron, other: Polyhedron, camera: Camera) -> bool:
     (gap, facing), (other_gap, other_facing) = _best_face(one, other, camera.eye), _best_face(other, one, camera.eye)
     return facing if gap >= other_gap else not other_facing
 
 
-def _best_face(solid: Solid, other: Solid, eye: Array) -> tuple[float, bool]:
+def _best_face(solid: Polyhedron, other: Polyhedron, eye: Array) -> tuple[float, bool]:
     """How far the other is outside one of the solid's faces, at most, and whether that face is towards the eye."""
     gaps = (solid.normals @ other.corners.T).min(axis=1) - solid.offsets
     best = gaps.argmax()

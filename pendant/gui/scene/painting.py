@@ -14,7 +14,7 @@ from PySide6.QtGui import QColor, QFontMetrics, QPainter, QPen, QPolygonF
 from pendant.controller.events import Place, Triple
 from pendant.gui import icons, theme
 from pendant.gui.scene.camera import NEAR, Array, Camera
-from pendant.gui.scene.solids import CACHED, Solid
+from pendant.gui.scene.polyhedra import CACHED, Polyhedron
 
 GRID = 0.1
 _STACKED = 2  # A caption that moved aside more often would seem to name another place.
@@ -55,7 +55,7 @@ class _Side(NamedTuple):
 
 # Most of a cell stands still, and so does the camera: only what has moved is worked out again.
 @lru_cache(CACHED)
-def _sides(solid: Solid, camera: Camera) -> list[_Side]:
+def _sides(solid: Polyhedron, camera: Camera) -> list[_Side]:
     """Those that face the camera, lit from over its left shoulder."""
     shape, light = solid.shape, (0, 0, 1) - 0.55 * camera.axes[2] - 0.45 * camera.axes[0]
     kind = "joint" if shape.kind == "link" and max(map(len, solid.faces)) >= 8 else shape.kind  # A round housing.
@@ -75,7 +75,7 @@ def _sides(solid: Solid, camera: Camera) -> list[_Side]:
 
 
 @lru_cache(CACHED)
-def _shadow(solid: Solid, camera: Camera) -> QPolygonF:
+def _shadow(solid: Polyhedron, camera: Camera) -> QPolygonF:
     return _polygon(solid.footprint(), camera)
 
 
@@ -98,13 +98,13 @@ class Canvas:
         for line in lines:
             self._painter.drawPolyline(_polygon(line, self._camera))
 
-    def shadows(self, solids: Sequence[Solid]) -> None:
+    def shadows(self, solids: Sequence[Polyhedron]) -> None:
         """They fall straight down, and so show where a thing would land."""
         shadow = theme.colour("floor").darker(116)
         for solid in solids:
             self._fill(_shadow(solid, self._camera), shadow, QPen(Qt.PenStyle.NoPen))
 
-    def solid(self, solid: Solid, *, outlined: bool = False) -> None:
+    def solid(self, solid: Polyhedron, *, outlined: bool = False) -> None:
         sides = _sides(solid, self._camera)
         for side in sides:
             self._fill(side.polygon, side.colour, QPen(theme.colour("text"), 2) if outlined else side.edge)

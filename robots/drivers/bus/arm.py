@@ -11,7 +11,7 @@ from attrs import field, frozen, validators
 from fpl.errors import FplError
 from robots.drivers.bus import calibration
 from robots.drivers.bus.calibrating import Chore, calibrate
-from robots.drivers.bus.calibration import TICK, TURN, Entry, Scale
+from robots.drivers.bus.calibration import TICK, TURN, Scale, ServoCalibration
 from robots.drivers.bus.family import Family
 from robots.drivers.bus.packets import Register
 from robots.drivers.bus.servos import TRIES, Servos
@@ -123,7 +123,7 @@ class ServoArm(Wired):
         scales = self._filed
         if self.setup.served and not self._settings.calibration:  # No hand can reach it there, so it comes calibrated.
             entries = {
-                name: self.family.usual_gripper(id) if name == "gripper" else Entry(id, 0, 0, 1, TURN - 1)
+                name: self.family.usual_gripper(id) if name == "gripper" else ServoCalibration(id, 0, 0, 1, TURN - 1)
                 for name, id in zip(self._names, self._ids, strict=True)
             }
             scales = calibration.scales(entries)

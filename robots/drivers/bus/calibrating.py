@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Literal
 
-from robots.drivers.bus.calibration import TURN, Entry, doubts, scales
+from robots.drivers.bus.calibration import TURN, ServoCalibration, doubts, scales
 from robots.drivers.bus.family import Family
 from robots.drivers.bus.servos import TRIES, Servos
 from robots.drivers.wired import Conversation
@@ -14,7 +14,7 @@ Ask = Callable[[Chore, str], Callable[[], bool]]
 """Puts a question to the operator, and gives a function that says whether it is still open."""
 
 
-def calibrate(family: Family, servos: Servos, ask: Ask) -> Conversation[dict[str, Entry]]:
+def calibrate(family: Family, servos: Servos, ask: Ask) -> Conversation[dict[str, ServoCalibration]]:
     """Leads the operator through it, writes the result to the servos, and returns it. Torque is left off."""
     yield from servos.survey()
     waiting = ask("support", "Support the arm, and take out anything that it holds: its motors are about to go limp.")
@@ -34,7 +34,7 @@ def calibrate(family: Family, servos: Servos, ask: Ask) -> Conversation[dict[str
     return entries
 
 
-def _sweep(family: Family, servos: Servos, ask: Ask) -> Conversation[dict[str, Entry]]:
+def _sweep(family: Family, servos: Servos, ask: Ask) -> Conversation[dict[str, ServoCalibration]]:
     """Each joint's range, counted on through the place where its reading wraps."""
     posed = {id: servos.position(id) for id in servos.names}
     now, low, high = dict(posed), dict(posed), dict(posed)
@@ -52,7 +52,7 @@ def _sweep(family: Family, servos: Servos, ask: Ask) -> Conversation[dict[str, E
         for id, name in servos.names.items():
             span = (low[id], high[id]) if name in swept else (posed[id] - TURN // 2 + 1, posed[id] + TURN // 2)
             closes_upward = name == "gripper" and high[id] - posed[id] < posed[id] - low[id]
-            entries[name] = Entry(id, int(closes_upward), family.offset.read(servos.tables[id]), *span)
+            entries[name] = ServoCalibration(id, int(closes_upward), family.offset.read(servos.tables[id]), *span)
         if not (short := doubts(scales(entries))):
             return entries
         complaint = f"So far {', and '.join(short)}. "

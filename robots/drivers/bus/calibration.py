@@ -22,7 +22,7 @@ _MOVED_ZEROS = {"shoulder_lift": -1, "elbow_flex": 1}
 
 
 @frozen
-class Entry:
+class ServoCalibration:
     """One servo in the current format. It has applied `homing_offset` to the ticks that it reports."""
 
     id: int
@@ -42,7 +42,7 @@ class Scale:
     per_radian: float
     low: float = -math.inf
     high: float = math.inf
-    entry: Entry | None = None  # The old format has nothing to compare with the servo.
+    entry: ServoCalibration | None = None  # The old format has nothing to compare with the servo.
 
     def angle(self, ticks: float, near: float = 0.0) -> float:
         """Whole turns mean nothing to a joint, so this is within half a turn of `near`."""
@@ -53,12 +53,12 @@ class Scale:
         return self.zero + angle * self.per_radian
 
 
-def scales(entries: Mapping[str, Entry]) -> list[Scale]:
+def scales(entries: Mapping[str, ServoCalibration]) -> list[Scale]:
     """For joints, and then a gripper if the last is named so."""
     return [_scale(name, entry) for name, entry in entries.items()]
 
 
-def _scale(name: str, entry: Entry) -> Scale:
+def _scale(name: str, entry: ServoCalibration) -> Scale:
     low, high, per_radian = entry.range_min, entry.range_max, (TURN - 1) / math.tau
     if name != "gripper":
         return Scale(name, entry.id, (low + high) / 2, per_radian, low, high, entry)
@@ -90,7 +90,7 @@ def read(path: Path) -> list[Scale]:
     return sorted(found, key=lambda scale: (scale.name == "gripper", scale.id))
 
 
-def write(path: Path, entries: Mapping[str, Entry]) -> None:
+def write(path: Path, entries: Mapping[str, ServoCalibration]) -> None:
     """In the current format, which LeRobot reads too. The file that was there is kept beside it, as `.bak`."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -125,16 +125,18 @@ def _integer(value: Any, what: str, low: int = -1_000_000, high: int = 1_000_000
     return int(value)
 
 
-def _read_entries(content: dict[str, Any]) -> dict[str, Entry]:
+def _read_entries(content: dict[str, Any]) -> dict[str, ServoCalibration]:
     bounds: dict[str, tuple[int, ...]] = {"id": (0, 252), "drive_mode": (0, 1)}
-    keys = [field.name for field in fields(Entry)]
+    keys = [field.name for field in fields(ServoCalibration)]
     entries = {}
     for name, values in content.items():
         if missing := [key for key in keys if not isinstance(values, dict) or key not in values]:
             raise ValueError(f"{name} has no {missing[0]}")
         if unknown := sorted(values.keys() - keys):  # It might change what the others mean.
             raise ValueError(f"{name} has {unknown[0]!r}, which this fpl does not know")
-        entry = entries[name] = Entry(*(_integer(values[key], f"{name}'s {key}", *bounds.get(key, ())) for key in keys))
+        entry = entries[name] = ServoCalibration(
+            *(_integer(values[key], f"{name}'s {key}", *bounds.get(key, ())) for key in keys)
+        )
         if entry.range_min >= entry.range_max:
             raise ValueError(f"{name}'s range_min is not below its range_max")
     return entries

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Protocol
 
-from robots.drivers.bus.calibration import Entry, Scale
+from robots.drivers.bus.calibration import Scale, ServoCalibration
 from robots.drivers.bus.packets import Framing, Register
 from robots.emulators.servos import ServoBus
 
@@ -52,16 +52,18 @@ class Family(Protocol):
     def applied(self, scale: Scale, table: Table) -> Scale | None:
         """A file's scale as it is for this servo, or None if the file is not this servo's."""
 
-    def stored(self, tables: Mapping[int, Table]) -> list[Entry]:
+    def stored(self, tables: Mapping[int, Table]) -> list[ServoCalibration]:
         """The calibration that the servos with these IDs hold. It is empty unless it covers them all."""
 
     def swept(self, name: str) -> bool:
         """A joint's zero is the middle between its stops. Otherwise it is where the operator holds it."""
 
-    def calibrated(self, entry: Entry, table: Table, swept: bool) -> tuple[Entry, list[tuple[Register, int]]]:
+    def calibrated(
+        self, entry: ServoCalibration, table: Table, swept: bool
+    ) -> tuple[ServoCalibration, list[tuple[Register, int]]]:
         """A range measured in the ticks that it reports now, as it is to be kept, and what to write to it in turn."""
 
-    def usual_gripper(self, id: int) -> Entry:
+    def usual_gripper(self, id: int) -> ServoCalibration:
         """A gripper's calibration that needs no file."""
 
     def emulator(self, ids: list[int]) -> ServoBus: ...

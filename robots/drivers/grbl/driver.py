@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, NamedTuple
 from fpl.errors import FplError
 from robots.drivers.grbl import lines
 from robots.drivers.grbl.course import TOLERANCE, Course
-from robots.drivers.grbl.lines import Ack, StatusReport
-from robots.drivers.grbl.machine import MachineProfile, Point, survey, switched, words
+from robots.drivers.grbl.lines import Ack, StatusReport, switched, words
+from robots.drivers.grbl.machine import MachineProfile, Point, survey
 from robots.drivers.grbl.session import REPORT_PERIOD, Session
 from robots.drivers.grbl.settings import GrblSettings
 from robots.drivers.link import LinkLost

@@ -122,3 +122,15 @@ def describe(problem: Alarm | Ack | Greeting) -> str:
         (problem.code, "ALARM", ALARMS) if isinstance(problem, Alarm) else (problem.error, "error", ERRORS)
     )
     return f"{kind}:{code}" + (f", {causes[code]}" if code in causes else "")
+
+
+def words(gcode: str) -> frozenset[str]:
+    return frozenset(
+        f"{letter}{float(number):g}" for letter, number in re.findall(r"([A-Z]) *(\d+\.?\d*)", gcode.upper())
+    )
+
+
+def switched(before: frozenset[str], codes: frozenset[str]) -> frozenset[str]:
+    """Which of the outputs M3, M7 and M8 are on, after these words."""
+    off = ({"M3"} if codes & {"M4", "M5"} else set()) | ({"M7", "M8"} if "M9" in codes else set())
+    return (before - off) | (codes & {"M3", "M7", "M8"})

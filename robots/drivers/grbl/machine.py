@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from attrs import frozen
 
 from fpl.errors import FplError
-from robots.drivers.grbl.lines import StatusReport
+from robots.drivers.grbl.lines import StatusReport, words
 from robots.drivers.grbl.session import Session
 from robots.drivers.wired import Conversation
 
@@ -40,18 +40,6 @@ class MachineProfile:
     def position(self, report: StatusReport) -> Point:
         offset = self.work_offset if report.in_work_frame else (0.0, 0.0, 0.0)
         return tuple((at + by) * self.unit for at, by in zip(report.position, offset, strict=True))
-
-
-def words(gcode: str) -> frozenset[str]:
-    return frozenset(
-        f"{letter}{float(number):g}" for letter, number in re.findall(r"([A-Z]) *(\d+\.?\d*)", gcode.upper())
-    )
-
-
-def switched(before: frozenset[str], codes: frozenset[str]) -> frozenset[str]:
-    """Which of the outputs M3, M7 and M8 are on, after these words."""
-    off = ({"M3"} if codes & {"M4", "M5"} else set()) | ({"M7", "M8"} if "M9" in codes else set())
-    return (before - off) | (codes & {"M3", "M7", "M8"})
 
 
 def survey(session: Session) -> Conversation[MachineProfile]:

@@ -4,7 +4,7 @@ import re
 
 from attrs import field, frozen, validators
 
-from robots.drivers.grbl.machine import words
+from robots.drivers.grbl.lines import words
 
 _OUTPUT = r"(?ia) *(M0?[345789] *|M6[2-5] *|[SP]\d{1,9}(\.\d*)? *)+"
 

@@ -14,7 +14,6 @@ from fpl.logic.functions import Function
 from fpl.logic.goals import conjuncts
 from fpl.logic.instructions import (
     Body,
-    Call,
     Collect,
     Cut,
     Either,
@@ -22,20 +21,16 @@ from fpl.logic.instructions import (
     If,
     Instruction,
     Invoke,
-    Not,
+    Negate,
+    Resolve,
     Unify,
     Update,
     occurrences,
-    patterns_of,
-    steps_in,
 )
 from fpl.logic.rules import Predicate, Projection, is_fact
 from fpl.logic.slips import BRACKETS
 from fpl.logic.structure import ATOMS, fold, is_data, is_spread, parts_of, rebuilt, subterms
 from fpl.logic.terms import COMPARISONS, Compound, Evaluated, External, Operation, Symbol, Term, Var
-
-__all__ = ["Body", "Call", "Collect", "Cut", "Either", "Evaluate", "If", "Instruction", "Not", "Unify"]
-__all__ += ["occurrences", "patterns_of", "steps_in"]
 
 DEEPEST = 100  # Of goals within goals, and of terms to be evaluated within others.
 DEEPEST_PATTERN = 50  # Of a variable in tuples, lists and functors. Values alone may nest to any depth.
@@ -60,7 +55,7 @@ def mark_shared(body: Body, later: set[Var]) -> Body:
     """Tells each negation which of its variables are used after it. Adds the body's own uses to `later`."""
     marked = []
     for step in reversed(body):
-        if isinstance(step, Not):
+        if isinstance(step, Negate):
             shared = tuple({each: None for each in occurrences(step.body) if each in later})
             step = attrs.evolve(step, body=mark_shared(step.body, set()), shared=shared)
         elif isinstance(step, Collect):
@@ -172,25 +167,25 @@ class _Normaliser:
     def compound(self, goal: Compound, steps: list[Instruction], origin: dict[str, Any]) -> None:
         symbol, parts = goal._symbol, goal._parts
         if isinstance(symbol, Predicate):
-            steps.append(Call(symbol, self.patterns(parts, steps), **origin))
+            steps.append(Resolve(symbol, self.patterns(parts, steps), **origin))
         elif symbol is terms.EQUAL or symbol is terms.UNEQUAL:
             structural = all(isinstance(each, Compound) for each in parts)
             left, right = ((self.pattern if structural else self.value)(each, steps) for each in parts)
             unify = Unify(left, right, **origin)
-            steps.append(unify if symbol is terms.EQUAL else Not((unify,), **origin))
+            steps.append(unify if symbol is terms.EQUAL else Negate((unify,), **origin))
         elif symbol is terms.NOT:
-            steps.append(Not(self.body(parts), **origin))
+            steps.append(Negate(self.body(parts), **origin))
         elif symbol is terms.OR or symbol is goals.CASE:
             steps += self.alternatives(parts if symbol is terms.OR else (goal,), origin)
         elif symbol is goals.ONCE:
             steps.append(If(self.body(parts), (), self.body(False), **origin))
         elif symbol is goals.FORALL:
-            exception = Not(
+            exception = Negate(
                 self.body(parts[1:]),
                 site=self.site,
                 written=terms.make(terms.NOT, (parts[1:] if len(parts) != 2 else parts[1],)),
             )
-            steps.append(Not((*self.body(parts[0]), exception), **origin))
+            steps.append(Negate((*self.body(parts[0]), exception), **origin))
         elif symbol is goals.CUT:
             steps.append(Cut(**origin))
         elif symbol is goals.TELL or symbol is goals.RETRACT:
@@ -286,7 +281,7 @@ class _Normaliser:
             steps.append(Evaluate(source, args, None if as_goal else result, **origin))
             return result
         if isinstance(symbol, Projection):
-            steps.append(Call(symbol.predicate, (*self.patterns(parts, steps), result), **origin))
+            steps.append(Resolve(symbol.predicate, (*self.patterns(parts, steps), result), **origin))
         elif symbol is goals.FINDALL:
             body = list(self.body(parts[1:]))
             template = self.pattern(parts[0], body)

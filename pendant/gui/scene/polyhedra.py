@@ -14,7 +14,7 @@ CACHED = 1024
 
 
 @frozen(eq=False)
-class Solid:
+class Polyhedron:
     """A point p is outside face i if `normals[i] @ p > offsets[i]`."""
 
     shape: Shape
