@@ -1,21 +1,15 @@
 """The examples define the API, the demos show it, and the manual teaches it: all of them run as they stand."""
 
-import re
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 from pendant.cli.demos import demos
+from tests.manual import PAGES, ROOT, snippets
 
-ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "tests" / "examples"
-SNIPPET = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
-PAGES = [
-    page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if SNIPPET.search(page.read_text("utf-8"))
-]
 
 
 def python(*arguments, cwd):
@@ -36,8 +30,8 @@ def test_a_demo_finishes(demo, tmp_path):
     assert "done" in python("-m", "pendant.cli", "demo", demo, "--headless", cwd=tmp_path).lower()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
+@pytest.mark.parametrize("page", [page for page in PAGES if snippets(page, "python")])
 def test_the_snippets_of_a_page_run_in_order(page, tmp_path):
     shutil.copy(EXAMPLES / "cell.toml", tmp_path)
-    (tmp_path / "page.py").write_text("\n".join(SNIPPET.findall(page.read_text("utf-8"))), "utf-8")
+    (tmp_path / "page.py").write_text("\n".join(snippets(page, "python")), "utf-8")
     python("page.py", cwd=tmp_path)

@@ -1,4 +1,5 @@
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -6,16 +7,28 @@ from pathlib import Path
 import pytest
 
 from tests.cli.running import fpl
-
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+from tests.manual import PAGES, snippets
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
+def run_commands(page, but=None):
+    """Each `fpl` line of a page. A run is in simulated time, and a window closes once it is drawn."""
+    lines = [shlex.split(line, comments=True) for block in snippets(page, "sh") for line in block.splitlines()]
+    commands = [words[1:] for words in lines if words[0] == "fpl" and words[1] != but]
+    assert commands
+    for words in commands:
+        more = {"run": ["--fast"], "pendant": ["--screenshot", "window.png"]}.get(words[0], [])
+        ran = subprocess.run([sys.executable, "-m", "pendant.cli", *words, *more], capture_output=True)
+        assert ran.returncode == 0, (words, ran.stderr)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
+@pytest.mark.parametrize("page", [page for page in PAGES if snippets(page, "sh") and page != "tutorial"])
+def test_the_commands_of_a_page_work_in_a_new_project(page, tmp_path, monkeypatch):
+    assert fpl("new", tmp_path)[0] == 0
+    monkeypatch.chdir(tmp_path)
+    run_commands(page)
+
+
+@pytest.mark.parametrize("page", PAGES.values(), ids=PAGES)
 def test_every_link_leads_somewhere(page):
     prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text("utf-8"), flags=re.DOTALL)
     for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose):
@@ -27,21 +40,19 @@ def test_every_link_leads_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    listed = set(re.findall(r"docs/([\w-]+\.md)", PAGES[0].read_text("utf-8")))
-    assert listed == {page.name for page in PAGES[1:]}
+    listed = set(re.findall(r"docs/([\w-]+\.md)", PAGES["README"].read_text("utf-8")))
+    assert listed == {page.name for page in PAGES.values()} - {"README.md"}
 
 
 def test_the_tutorial_works_as_written(tmp_path, monkeypatch):
-    page = ROOT / "docs" / "tutorial.md"
-    (program,), (test,) = blocks(page, "python"), blocks(page, "py")
+    page = "tutorial"
+    (program,), (test,) = snippets(page, "python"), snippets(page, "py")
     assert fpl("new", tmp_path)[0] == 0
     monkeypatch.chdir(tmp_path)
-    Path("cell.toml").write_text(Path("cell.toml").read_text() + blocks(page, "toml")[0])
+    Path("cell.toml").write_text(Path("cell.toml").read_text() + snippets(page, "toml")[0])
     Path("main.py").write_text(program)
     Path("test_disturbed.py").write_text(test)
-    for line in "".join(blocks(page, "sh")).splitlines():
-        if line.startswith(("fpl check", "fpl export")):
-            assert fpl(*line.split()[1:])[0] == 0
+    run_commands(page, but="new")
     assert "movel" in Path("stack.script").read_text()
     ran = subprocess.run([sys.executable, "-m", "pytest", "-q"], capture_output=True, text=True)
     assert "2 passed" in ran.stdout, ran.stdout

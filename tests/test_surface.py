@@ -5,7 +5,6 @@ import math
 import re
 import shutil
 from importlib import import_module
-from pathlib import Path
 
 import pytest
 import typer
@@ -15,9 +14,9 @@ import robots
 from pendant.cli import application
 from robots.kept import Doubt
 from robots.skills import clear, on, pick, put
+from tests.manual import PAGES, ROOT
 
-ROOT = Path(__file__).parents[1]
-PAGE = (ROOT / "docs" / "api.md").read_text("utf-8")
+PAGE = PAGES["api"].read_text("utf-8")
 BLOCKS = dict(re.findall(r"^## `?(.+?)`?\n.*?^```text\n(.*?)^```", PAGE, re.MULTILINE | re.DOTALL))
 MODULES = ["fpl", "robots", "robots.skills", "robots.orders", "robots.export"]
 
@@ -160,7 +159,7 @@ def test_the_commands_and_their_options_are_as_the_page_lists_them():
 
 
 USUAL_NAMES = {"arm": "Arm", "cell": "Cell", "memory": "Memory", "model": "Model", "run": "Executive"}
-TEACHING = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("demos/*/*.py"))]
+TEACHING = [*PAGES.values(), *sorted(ROOT.glob("demos/*/*.py"))]
 FILE_ENDINGS = {"toml", "md", "mcap", "py", "words", "routine", "simulated", "emulated"}
 
 

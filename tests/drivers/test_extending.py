@@ -16,7 +16,7 @@ from robots import Cell
 from robots.drivers import GROUP, find
 from robots.drivers.contract import Trial
 from robots.drivers.protocol import ArmError
-from tests.motion.manual import ROOT, install, snippets
+from tests.manual import ROOT, install, snippets
 
 
 @pytest.fixture

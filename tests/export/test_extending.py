@@ -10,7 +10,7 @@ import pytest
 from robots import Cell, Pose
 from tests.export.test_towers import STANDING
 from tests.export.workshop import CUBE, TOWER, assert_at
-from tests.motion.manual import install, snippets
+from tests.manual import install, snippets
 
 EVERYTHING = r"""
 import json

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from robots import Cell, Pose, cellfile
-from tests.motion.manual import snippets
+from tests.manual import snippets
 from tests.motion.test_files import URDF
 
 

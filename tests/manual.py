@@ -4,11 +4,13 @@ import re
 import textwrap
 from pathlib import Path
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[1]
+
+PAGES = {page.stem: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 
 
 def snippets(page, language):
-    text = (ROOT / "docs" / f"{page}.md").read_text("utf-8")
+    text = PAGES[page].read_text("utf-8")
     return [textwrap.dedent(each) for each in re.findall(rf"(?ms)^ *```{language}\n(.*?)^ *```", text)]
 
 
