@@ -11,6 +11,7 @@ from fpl.errors import FplError, suggest
 
 LONGEST = 1000
 MOST_WORDS = 60
+VERBS = {"build": "build", "move": "move", "put": "move"}
 ARTICLES = ("a", "an", "the")
 FORMS = """Say one of:
     build a tall tower with a blue pillar
@@ -127,19 +128,20 @@ def _sentence(words: Words) -> Sentence:
     if len(words) > MOST_WORDS:
         raise FplError(f"A sentence may have at most {MOST_WORDS} words.")
     words = tuple(word for word in words if word.casefold() != "please")
-    if (verb := _first(words)) in ("build", "move"):
+    if (verb := _first(words)) in VERBS:
         return _order(verb, words[1:], said)
     if len(words) == 3 and words[1].casefold() == "means":
         return Synonym(words[0].casefold(), words[2].casefold())
     subject, *rest = _split(words, "is", "means", most=1)
     if rest and rest[0]:
         return Statement(phrase(subject, said), rest[0])
-    near = suggest(verb, ["build", "move"])
+    near = suggest(verb, VERBS)
     raise FplError(f'"{said}" is not an order.', None, f"{near}\n{FORMS}" if near.startswith("Did") else FORMS)
 
 
-def _order(verb: str, words: Words, said: str) -> Order:
+def _order(spoken: str, words: Words, said: str) -> Order:
     """The place may come before the details, or after them."""
+    verb = VERBS[spoken]
     to = "to" if "to" in map(str.casefold, words) else "on"
     thing, *rest = _split(words, *(("on", "at") if verb == "build" else (to, "onto")), most=1)
     if verb == "move" and not rest:
@@ -147,7 +149,7 @@ def _order(verb: str, words: Words, said: str) -> Order:
     place, *later = _split(rest[0], "with", most=1) if rest else [()]
     joints = ("with", "and", "of") if verb == "build" else ("with", "and")
     noun, *details = (phrase(each, said) for part in (thing, *later) for each in _split(part, *joints))
-    title = " ".join([verb, *words])
+    title = " ".join([spoken, *words])
     title = title.lower() if said.isupper() else title
     return Order(verb, noun, tuple(details), phrase(place, said) if rest else None, title)
 

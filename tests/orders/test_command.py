@@ -39,6 +39,7 @@ def test_example_1_gives_the_papers_goal_and_a_plan_from_the_bottom_up(cell):
         ("move block d to the table", ["dtable"]),
         ("move the prism onto a green brick", ["eb"]),
         ("move e on top of d", ["ed"]),
+        ("Put e on d.", ["ed"]),
         ("build a tall tower of green bricks", ["eb", "bd", "dsite"]),
         ("move the tall pillar to site", ["ba", "asite"]),
     ],
