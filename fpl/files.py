@@ -19,9 +19,12 @@ _REMEDY = "Save it as UTF-8."
 _TRIES_WHILE_OPEN = 10
 
 
-def read_text(path: str | os.PathLike[str], limit: int = 10 * MEGABYTE) -> str:
-    """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends and no byte order mark."""
-    text, _ = _read(path, limit)
+def read_text(path: str | os.PathLike[str], limit: int = 10 * MEGABYTE, declared: str | None = None) -> str:
+    """A file's text, with plain line ends and no byte order mark.
+
+    Unless its encoding is `declared`, it may be in UTF-8, UTF-16, UTF-32 or Windows-1252.
+    """
+    text, _ = _read(path, limit, declared)
     return _plain_lines(text.lstrip(_MARK))
 
 
@@ -45,7 +48,7 @@ def _reads_as(data: bytes, text: str) -> bool:
         return False
 
 
-def _read(path: str | os.PathLike[str], limit: int) -> tuple[str, str]:
+def _read(path: str | os.PathLike[str], limit: int, declared: str | None = None) -> tuple[str, str]:
     where = Site(str(path))
     try:
         with open(path, "rb") as file:
@@ -56,15 +59,15 @@ def _read(path: str | os.PathLike[str], limit: int) -> tuple[str, str]:
         raise FplError(f"cannot read this file: {_cause(error, path)}.", where) from None
     if len(data) > limit:
         raise FplError(f"this file is larger than the limit of {limit / MEGABYTE:g} MB.", where)
-    text, encoding = _decoded(data, where.file)
+    text, encoding = _decoded(data, where.file, declared)
     if "\0" in text:
         raise FplError("this is not a text file.", where, _REMEDY)
     return text, encoding
 
 
-def _decoded(data: bytes, file: str) -> tuple[str, str]:
+def _decoded(data: bytes, file: str, declared: str | None = None) -> tuple[str, str]:
     """The text as it stands, and its encoding."""
-    marked = next((each for each in _MARKED if data.startswith(_MARK.encode(each))), None)
+    marked = next((each for each in _MARKED if data.startswith(_MARK.encode(each))), declared)
     encoding = marked or _guessed(data)
     try:
         return data.decode(encoding), encoding

@@ -34,3 +34,8 @@ def main(arguments: list[str] | None = None) -> None:
     except FplError as error:
         print(error, file=sys.stderr)
         sys.exit(2)
+    except OSError as error:  # Even asking whether a file exists can fail: in a locked folder, or for too long a name.
+        if error.filename is None:
+            raise
+        print(f"{error.filename}: {error.strerror}.", file=sys.stderr)
+        sys.exit(2)

@@ -15,12 +15,14 @@ from fpl.errors import FplError, Site
 from fpl.tables.executive import Executive
 from pendant.cli.prompter import Prompter
 from pendant.controller.blame import blame
+from pendant.controller.chunks import ChunkFile
 from pendant.controller.commands import Start
 from pendant.controller.controller import Controller
 from pendant.controller.events import Status
 from pendant.controller.interrupts import interruptible
 from pendant.controller.outlet import Outlet
 from pendant.controller.program import Program
+from pendant.controller.recorder import FORMAT
 from pendant.controller.station import Options
 
 REDRAW_SECONDS = 0.1
@@ -120,6 +122,9 @@ def _check_writable(record: Path) -> None:
     """Before anything moves; and a slip of the keyboard must not cost a program."""
     if record.suffix.lower() != ".mcap":
         raise FplError("a recording's name must end in .mcap.", Site(str(record)))
+    if (version := _format_of(record)) not in (None, str(FORMAT)):
+        message = f"this recording has format {version}, and this fpl would replace it with format {FORMAT}."
+        raise FplError(message, Site(str(record)), "Choose another name.")
     try:
         existed = record.exists()
         record.open("ab").close()
@@ -127,3 +132,10 @@ def _check_writable(record: Path) -> None:
             record.unlink()
     except OSError as error:
         raise FplError(f"cannot write this file: {error.strerror}.", Site(str(record))) from None
+
+
+def _format_of(record: Path) -> str | None:
+    try:
+        return ChunkFile(record).format
+    except FplError:
+        return None

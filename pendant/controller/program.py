@@ -15,11 +15,11 @@ from typing import TYPE_CHECKING, Any
 from attrs import frozen
 
 from fpl.errors import FplError, Site, suggest
-from fpl.files import read_text
 from fpl.logic.memory import Memory
 from fpl.tables.calls import Routine, as_call, routines_in
 from fpl.tables.sensors import Sensor
 from pendant.controller.blame import blamed
+from pendant.controller.source import read_source
 
 if TYPE_CHECKING:
     from robots.cell import Cell
@@ -107,7 +107,7 @@ def load_program(argument: str) -> Program:
     path, name = split(argument)
     if path.suffix.lower() == ".toml":
         raise FplError("this is a cell file, not a program.", Site(str(path)), f"Write: main.py --cell {path}")
-    source = read_text(path)
+    source = read_source(path)
     with _own_modules(path):
         module = _execute(path, source)
         with blamed(_definition(name, source, path)):
@@ -123,7 +123,7 @@ def load_program(argument: str) -> Program:
 
 
 def load_module(path: Path) -> ModuleType:
-    source = read_text(path)
+    source = read_source(path)
     with _own_modules(path):
         return _execute(path, source)
 

@@ -5,10 +5,10 @@ import os
 import signal
 from pathlib import Path
 
-from PySide6.QtCore import QTimer
+from PySide6.QtCore import QBuffer, QTimer
 from PySide6.QtWidgets import QApplication
 
-from fpl.errors import FplError, Site
+from fpl.files import write_atomically
 from pendant.controller.archive import home_folder
 from pendant.controller.commands import Start
 from pendant.controller.events import Status
@@ -33,8 +33,9 @@ def photograph(window: Window, path: Path) -> None:
     for _ in range(3):  # Each frame lets the layouts settle a level further.
         window.tick()
         QApplication.processEvents()
-    if not window.grab().save(str(path)):
-        raise FplError("cannot write a picture here.", Site(str(path)), "Give a .png file in a folder that exists.")
+    picture = QBuffer()
+    window.grab().save(picture, "PNG")
+    write_atomically(path, bytes(picture.data().data()))
 
 
 def start_when_ready(window: Window) -> None:

@@ -238,7 +238,7 @@ def test_bad_input_is_status_2(shop):
     assert "no built-in model" in shop.refusal("krl", "--model", "ur6", status=2)
     assert "either" in shop.refusal("krl", "--order", "build a tower", status=2)
     assert fpl("export", "--to", "krl").status == 2
-    assert "its own input" in fpl("export", shop.program, "--to", "krl", "-o", shop.cell).err
+    assert "would overwrite" in fpl("export", shop.program, "--to", "krl", "-o", shop.cell).err
     assert "amr" in shop.set_up('main = put("a", "site", amr="arm")').refusal("krl", status=2)
     assert "write 0.05." in shop.set_up('main = put("a", "site", speed=50)').refusal("krl", status=2)
     assert "no arm" in shop.set_up('main = pick("a")', model=None).refusal("krl", status=2)

@@ -4,7 +4,6 @@ import json
 import math
 import random
 import textwrap
-from pathlib import Path
 
 import pytest
 from PySide6.QtCore import QPoint, Qt
@@ -25,7 +24,7 @@ from pendant.gui.scene.painting import Canvas
 from tests.fuzzing import EFFORT
 from tests.gui.conftest import EXAMPLES
 from tests.gui.user import LEFT
-from tests.test_examples import SNIPPET
+from tests.manual import snippets
 
 ROOT = EXAMPLES.parents[1]
 CELL = (EXAMPLES / "cell.toml").read_text(encoding="utf-8")
@@ -277,8 +276,7 @@ def test_a_waypoint_is_named_where_the_tool_goes_and_a_place_at_its_ring(pendant
 
 
 def test_the_manuals_example_of_a_panel_works(pendant, monkeypatch):
-    page = (Path(__file__).parents[2] / "docs" / "architecture.md").read_text(encoding="utf-8")
-    exec(next(block for block in SNIPPET.findall(page) if "class PartsPanel" in block), names := {})
+    exec(next(block for block in snippets("architecture", "python") if "class PartsPanel" in block), names := {})
     monkeypatch.setattr("pendant.gui.window.PANELS", [*PANELS, names["PartsPanel"]])
     user = pendant(cell=CELL)
     user.tab("Parts")

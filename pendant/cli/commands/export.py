@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from robots.layout import Layout
 
 _TO_HELP = "mal, al, urscript, rapid, krl or gcode; or a Python file that defines a language."
+_WORK = {".py", ".toml", ".urdf", ".xacro", ".xml", ".stl", ".obj", ".json", ".sqlite", ".mcap", ".pddl"}
 _OPEN_LOOP_HELP = "Leave out what the language cannot keep, and list it in the header."
 
 
@@ -53,8 +54,8 @@ def command(
         if (cell := find_cell(source, cell)) is None:
             raise FplError("export needs a cell file.", remedy="Give one with --cell.")
         own = cellfile.read(cell)
-        if output and output.exists() and any(each and output.samefile(each) for each in (source, cell, concepts)):
-            raise FplError("export would overwrite its own input.", Site(str(output)), "Choose another file for -o.")
+        if output:
+            _check_replaceable(output, [source, cell, concepts])
         layout = with_model(own, model, tool) if model else own
         try:
             if loaded:
@@ -75,6 +76,13 @@ def command(
         write_atomically(output, content)
     else:
         typer.echo(content if hasattr(sys.stdout, "buffer") else content.decode(language.encoding), nl=False)
+
+
+def _check_replaceable(output: Path, inputs: list[Path | None]) -> None:
+    """An earlier export is replaced, but a slip of the keyboard must not cost someone's work."""
+    if output.exists() and (output.suffix.lower() in _WORK or any(each and output.samefile(each) for each in inputs)):
+        remedy = "Choose another file for -o, or delete this one first."
+        raise FplError("export would overwrite a file of a kind that fpl reads.", Site(str(output)), remedy)
 
 
 def _language(name: str) -> "Language":

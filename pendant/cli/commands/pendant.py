@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from fpl.errors import FplError
+from fpl.errors import FplError, Site
 from pendant.cli.options import PROGRAM_HELP, CellOption, SimOption
 
 
@@ -22,6 +22,8 @@ def command(
 
     if program and not cell and Path(program).suffix.lower() == ".toml":
         cell, program = Path(program), None
+    if screenshot and screenshot.suffix.lower() != ".png":
+        raise FplError("a screenshot's name must end in .png.", Site(str(screenshot)))
     require_libraries()
     link = ProcessLink(Open(program, str(cell) if cell else None, sim))
     if not (screenshot or has_screen()):

@@ -7,7 +7,6 @@ from pathlib import Path
 from attrs import evolve
 
 from fpl.errors import FplError
-from fpl.files import write_atomically
 from fpl.logic.structure import show
 from fpl.tables.calls import routines_in
 from pendant.controller import needs
@@ -17,6 +16,7 @@ from pendant.controller.events import Loaded
 from pendant.controller.outlet import Outlet
 from pendant.controller.program import load_program
 from pendant.controller.service import Service, handles
+from pendant.controller.source import save_source
 
 
 @contextlib.contextmanager
@@ -50,6 +50,6 @@ class Loading(Service):
         assert program and program.path
         with showing_mistakes(self.station.outlet):
             if command.source is not None:  # Saved even if it has a mistake in it: it is the user's work.
-                write_atomically(Path(command.file or program.path), command.source)
+                save_source(Path(command.file or program.path), command.source)
             self.station.load(load_program(program.argument))
         self.note(f"Reloaded {program.path.name}, keeping memory.")

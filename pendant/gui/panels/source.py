@@ -1,13 +1,14 @@
 """The program's text: where it is running, its breakpoints and mistakes, and editing it."""
 
 from collections.abc import Iterator
+from pathlib import Path
 
 from PySide6.QtGui import QKeySequence
 
 from fpl.errors import FplError, Site
-from fpl.files import read_text
 from pendant.controller.commands import Reload, SetBreakpoint
 from pendant.controller.events import Breakpoint, Debugging, Loaded, Structures, Tables
+from pendant.controller.source import read_source
 from pendant.gui import wording
 from pendant.gui.controls import Caption, Chip, button, column, row
 from pendant.gui.desk import PROGRAMMER, Desk
@@ -72,14 +73,14 @@ class SourcePanel(Panel):
 
     def _on_disk(self) -> str | None:
         try:
-            return read_text(self._loaded.program)
+            return read_source(Path(self._loaded.program))
         except FplError:
             return None
 
     def _open(self, file: str) -> None:
         own = file == self._loaded.program
         try:
-            saved = self._program_text() if own else read_text(file)
+            saved = self._program_text() if own else read_source(Path(file))
         except FplError as error:
             self.desk.noticed.emit(str(error))
             return
