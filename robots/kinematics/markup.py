@@ -17,6 +17,7 @@ MOST_ATTRIBUTES = 100
 MOST_INCLUDES = 50
 LONGEST_VALUE = 500  # Of a name, a path or a few numbers.
 FARTHEST = 1e4  # No length or angle in a robot's description is larger.
+_RETYPE = "It has a no-break space, as text from a web page may. Type the spaces again."
 
 
 class Tag(Element):
@@ -129,12 +130,14 @@ class _Reader:
                 raise FplError("XML entities and other declarations are not expanded.", here(), remedy)
 
         parser.StartElementHandler, parser.EndElementHandler, parser.StartDoctypeDeclHandler = start, end, doctype
+        # The declaration may name an encoding that the text no longer has, or follow blank lines.
+        text = re.sub(r"\A(\s*)<\?xml[^>\n]*\?>", r"\1", text)
         try:
-            # The declaration may name an encoding that the text no longer has, or follow blank lines.
-            parser.Parse(re.sub(r"\A(\s*)<\?xml[^>\n]*\?>", r"\1", text), True)
+            parser.Parse(text, True)
         except expat.ExpatError as error:
-            cause = expat.ErrorString(error.code)
-            raise FplError(f"this is not XML: {cause}.", Site(str(path), error.lineno)) from None
+            cause, at = expat.ErrorString(error.code), text.encode()[parser.ErrorByteIndex :][:4]
+            remedy = _RETYPE if re.match(r"[^\S \t\n]", at.decode(errors="ignore")) else None
+            raise FplError(f"this is not XML: {cause}.", Site(str(path), error.lineno), remedy) from None
         root = builder.close()
         assert isinstance(root, Tag)
         return root

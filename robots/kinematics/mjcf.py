@@ -14,7 +14,7 @@ from robots.kinematics.convex import Solid, hull
 from robots.kinematics.markup import Tag
 from robots.kinematics.meshes import Meshes
 from robots.kinematics.rotations import pose_from, turn
-from robots.kinematics.tree import DeclaredLink, Tree, check_size
+from robots.kinematics.tree import DeclaredLink, Tree, check_size, is_speck
 from robots.pose import Array, Pose
 
 MOST_CLASSES = 1000
@@ -112,8 +112,13 @@ def _add_solids(model: Any, body: int, node: DeclaredLink, missing: set[str]) ->
     geoms = [model.geom(model.body_geomadr[body] + index) for index in range(model.body_geomnum[body])]
     for geom in [geom for geom in geoms if geom.contype[0] or geom.conaffinity[0]] or geoms:
         kind, pose = mujoco.mjtGeom(geom.type[0]).name.removeprefix("mjGEOM_").lower(), pose_from(geom.pos, geom.quat)
-        if kind == "mesh" and (mesh := model.mesh(geom.dataid[0])).name not in missing:
-            node.solids.append(hull(model.mesh_vert[mesh.vertadr[0] :][: mesh.vertnum[0]]).seen_from(pose))
+        if kind == "mesh":
+            mesh = model.mesh(geom.dataid[0])
+            corners = model.mesh_vert[mesh.vertadr[0] :][: mesh.vertnum[0]]
+            if mesh.name in missing or is_speck(corners):
+                node.lacks_mesh = True
+            else:
+                node.solids.append(hull(corners).seen_from(pose))
         elif kind in ("box", "capsule", "cylinder", "sphere", "ellipsoid"):
             node.solids.append(Solid(kind.replace("ellipsoid", "box"), tuple(geom.size.tolist()), pose))
         elif kind != "plane":

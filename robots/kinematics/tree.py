@@ -13,13 +13,16 @@ from fpl.errors import FplError, Site, suggest
 from robots.kinematics.chain import LARGE_GRIPPER, SMALL_GRIPPER, Chain, Joint, Link
 from robots.kinematics.convex import Solid, rod
 from robots.kinematics.markup import Tag
-from robots.pose import ORIGIN, Pose
+from robots.pose import ORIGIN, Array, Pose
 
 MOST_AXES = 12
 MOST_LINKS = 1000
 MOST_SHAPES = 2000
 _DEEPEST = 100
-_LONGEST_LINK = 20.0  # Metres.
+_LONGEST = 20.0  # Metres: no link, slide or shape is longer,
+_SHORTEST = 0.01  # and no whole arm shorter.
+_IN_METRES = "A model's lengths are in metres, not millimetres."
+_SCALE = 'For a mesh in millimetres, give its <mesh> scale="0.001 0.001 0.001".'
 _TOOLS = (
     "tool0",
     "tcp",
@@ -45,6 +48,7 @@ class DeclaredLink:
     obstacle: str = ""  # Why its joint cannot be one of an arm's axes.
     solids: list[Solid] = field(factory=list)
     lacks_mesh: bool = False
+    shaped_at: Site | None = None  # Where its solids are, if that is not with its joint.
 
 
 Tree = Mapping[str, DeclaredLink]
@@ -57,6 +61,11 @@ class _Seat(NamedTuple):
     link: int
     pose: Pose
     aside: bool  # It hangs from a joint that is not one of the axes, as a finger does.
+
+
+def is_speck(corners: Array) -> bool:
+    """A mesh in metres that is scaled as if it were in millimetres would leave its link unguarded."""
+    return bool(np.ptp(corners, axis=0).max() < 0.002)
 
 
 def check_size(links: Sequence[Tag], shapes: Sequence[Tag]) -> None:
@@ -72,13 +81,31 @@ def to_chain(name: str, tree: Tree, tool: str | None, gripper: bool, where: Site
     axes = _axes(line, where)
     seats = _seats(lines, line[0], axes)
     links = [Link(n.joint, seats[n.parent].pose @ n.origin) for n in axes if n.joint and n.parent is not None]
-    for axis, link in zip(axes, links, strict=True):
-        if (length := math.hypot(*link.origin.xyz)) > _LONGEST_LINK:
-            message = f"{link.joint.name} is {length:g} m from the joint before it."
-            raise FplError(message, axis.where, "A model's lengths are in metres, not millimetres.")
     chain = Chain(name=name, pedestal=(), links=tuple(links), tool=seats[line[-1].name].pose)
     attached = [seats[key] for key in tree if key in seats]
+    _check_metres(chain, axes, attached, where)
     return _fleshed(*_with_gripper(chain, attached)) if gripper else _fleshed(chain, attached)
+
+
+def _check_metres(chain: Chain, axes: list[DeclaredLink], seats: list[_Seat], where: Site) -> None:
+    """Refuses lengths that are out by a thousand, either way."""
+
+    def check(length: float, words: str, at: Site, remedy: str = _IN_METRES) -> None:
+        if length > _LONGEST:
+            raise FplError(f"{words} {length:g} m.", at, remedy)
+
+    for axis, link in zip(axes, chain.links, strict=True):
+        joint = link.joint
+        check(math.hypot(*link.origin.xyz), f"{joint.name} is offset from the joint before it by", axis.where)
+        check(max(-joint.lower, joint.upper) * joint.sliding, f"{joint.name} slides as far as", axis.where)
+    for node, _, pose, _ in seats:
+        check(math.hypot(*pose.xyz), f"{node.name} is offset from the joint before it by", node.where)
+        for solid in node.solids:
+            at, remedy = node.shaped_at or node.where, _SCALE if solid.points else _IN_METRES
+            check(np.ptp(solid.outline(), axis=0).max(), f"a shape of {node.name} measures", at, remedy)
+            check(math.hypot(*solid.pose.xyz), f"a shape of {node.name} is offset by", at)
+    if 1e-9 < (length := math.hypot(*chain.links[0].origin.xyz) + chain.span) < _SHORTEST:
+        raise FplError(f"the whole arm is only {length * 1000:.2g} mm long.", where, "A model's lengths are in metres.")
 
 
 def _lineage(tree: Tree, name: str) -> list[DeclaredLink]:

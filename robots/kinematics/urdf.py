@@ -10,7 +10,7 @@ from robots.kinematics.chain import ENDLESS, Joint
 from robots.kinematics.convex import Solid, hull
 from robots.kinematics.markup import FARTHEST, Tag
 from robots.kinematics.meshes import Meshes
-from robots.kinematics.tree import DeclaredLink, Tree, check_size
+from robots.kinematics.tree import DeclaredLink, Tree, check_size, is_speck
 from robots.pose import Pose
 
 _THINNEST = 1e-4
@@ -26,7 +26,9 @@ def read_urdf(robot: Tag, folder: Path) -> Tree:
         if (name := link.word("name")) in tree:
             raise link.error(f"there are two links called {name!r}.")
         solids = [_solid(each, meshes) for each in own]
-        tree[name] = DeclaredLink(name, link.where, solids=list(filter(None, solids)), lacks_mesh=None in solids)
+        tree[name] = DeclaredLink(
+            name, link.where, solids=list(filter(None, solids)), lacks_mesh=None in solids, shaped_at=link.where
+        )
     if not tree:
         raise robot.error("this robot has no links.")
     for joint in robot.children("joint"):
@@ -79,7 +81,7 @@ def _solid(tag: Tag, meshes: Meshes) -> Solid | None:
         if shape.tag == "mesh":
             corners = meshes.corners(shape.word("filename"))
             scale = shape.numbers("scale", 1 if len(shape.get("scale", "").split()) == 1 else 3, 1)
-            if corners is None or np.ptp(corners * scale, axis=0).min() < _THINNEST:
+            if corners is None or np.ptp(corners * scale, axis=0).min() < _THINNEST or is_speck(corners * scale):
                 return None
             return hull(corners * scale).seen_from(pose)
         if shape.tag == "box":

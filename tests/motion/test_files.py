@@ -183,6 +183,15 @@ def test_the_gripper_goes_on_a_flange_but_takes_the_place_of_a_files_own_fingers
         ('velocity="0.5"/>', '/><mimic joint="a"/>', 10, "mimics"),
         ('lower="-2" upper="2"', 'lower="-115" upper="115"', 10, "look like degrees"),
         ('"0.3 0 0.2"', '"300 0 200"', 10, "metres, not millimetres"),
+        ('upper="0.15"', 'upper="150"', 12, "c slides as far as 150 m"),
+        ('lower="0"', 'lower="-150"', 12, "c slides as far as 150 m"),
+        ('"0 0 -0.02"', '"0 0 -25"', 14, "tip is offset from the joint before it by 25 m"),
+        ('"0.1 0.1 0.1"', '"100 100 200"', 3, "a shape of base measures 200 m"),
+        ('length="0.2"', 'length="200"', 6, "a shape of fore measures 200 m"),
+        ("<visual>", '<visual><origin xyz="0 0 100"/>', 6, "a shape of fore is offset by 100 m"),
+        ('<link name="tip"/>', '<link\xa0name="tip"/>', 8, "no-break space"),
+        ('<link name="tip"/>', '<link name="é"\n\u202f/>', 9, "no-break space"),
+        ("<robot ", "\xa0<robot ", 2, "no-break space"),
         ('"0.3 0 0.2"', '"0,3 0 0"', 10, "decimals with a point"),
         ("<robot ", '<!DOCTYPE r SYSTEM "other.dtd"><robot ', 2, "entities"),
         ("<robot ", '<!DOCTYPE r [<!ATTLIST link name CDATA "a">]><robot ', 2, "declarations"),
@@ -196,6 +205,41 @@ def test_a_mistake_in_a_urdf_is_named_with_its_line(tmp_path, old, new, line, ca
     with pytest.raises(FplError) as error:
         load(tmp_path, URDF.replace(old, new))
     assert cause in str(error.value) and error.value.where.line == line
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ('range="0 0.2"', 'range="0 200"', "d slides as far as 200 m"),
+        ('size="0.02"', 'size="20"', "a shape of one measures"),
+        ('"tcp" pos="0.1 0 0"', '"tcp" pos="100 0 0"', "tcp is offset"),
+    ],
+)
+def test_millimetres_in_an_mjcf_file_are_refused(tmp_path, old, new, cause):
+    with pytest.raises(FplError, match=f"(?s){cause}.*not millimetres"):
+        load(tmp_path, MJCF.replace(old, new))
+
+
+@pytest.mark.parametrize("kind", ["urdf", "mjcf"])
+def test_a_mesh_that_is_out_by_a_thousand_is_refused_or_replaced(tmp_path, kind):
+    def scaled(by):
+        scale = f'scale="{by} {by} {by}"'
+        if kind == "urdf":
+            shape = f'<collision><geometry><mesh filename="plain.obj" {scale}/></geometry></collision>'
+            return Model.load(sizes.urdf(tmp_path, hand=shape))
+        asset = f'<asset><mesh file="plain.obj" {scale}/></asset>'
+        return Model.load(sizes.mjcf(tmp_path, asset, '<geom type="mesh" mesh="plain"/>'))
+
+    (tmp_path / "plain.obj").write_bytes(MESHES["plain.obj"])
+    with pytest.raises(FplError, match=r'(?s)tool0 measures 300 m.*scale="0.001 0.001 0.001"'):
+        scaled(1)
+    assert scaled(4e-6).warnings and not scaled(0.001).warnings
+
+
+def test_an_arm_a_thousand_times_too_small_is_refused(tmp_path):
+    text = re.sub(r'(?<=[ "-])0\.(?=[1-9]|02")', "0.000", URDF)
+    with pytest.raises(FplError, match=r"only 0\.73 mm long"):
+        load(tmp_path, text)
 
 
 def test_an_unknown_tool_link_is_given_the_nearest_name(tmp_path):
