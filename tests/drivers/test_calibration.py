@@ -1,6 +1,7 @@
 import json
 import math
 import random
+import re
 import shutil
 
 import pytest
@@ -124,6 +125,22 @@ def test_a_file_is_the_same_however_it_was_saved(tmp_path, form):
     (tmp_path / "étalon 2.json").write_bytes(SAVED[form](text))
     (scale,) = calibration.read(tmp_path / "étalon 2.json")
     assert (scale.name, scale.zero, scale.entry) == ("épaule gauche", 2000, calibration.ServoCalibration(**ENTRY))
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_no_break_spaces_and_blanks_inside_quotes_change_nothing(data, tmp_path, name):
+    path = data / "calibration" / f"{name}.json"
+    loose = re.sub(r'"(\w+)"', r'" \1 "', path.read_text("utf-8")).replace("  ", "\xa0\u202f")
+    (tmp_path / "loose.json").write_text(loose, "utf-8")
+    assert calibration.read(tmp_path / "loose.json") == calibration.read(path)
+
+
+@pytest.mark.parametrize("driver", ["feetech", "dynamixel"])
+def test_a_missing_file_is_named_and_homing_does_without_it(emulated, driver):
+    trial = emulated(driver, 'calibration = "typo.json"', home=False)
+    assert trial.arm.status.mode == "unhomed" and "typo.json" in trial.arm.status.reason
+    trial.home()
+    assert trial.arm.status.mode == "ready"
 
 
 def test_the_file_that_is_replaced_is_kept(tmp_path):

@@ -187,7 +187,7 @@ class ServoArm(Wired):
         """Takes up the file's calibration, or else the servos' own. Returns why not, if it cannot."""
         family, tables = self.family, self._servos.tables
         filed = self._filed
-        if not filed and self._settings.calibration and not self.rig:
+        if not filed and self._settings.calibration:
             return f"there is no calibration at {self._settings.calibration}."
         if not filed:
             entries = family.stored({id: tables[id] for id in self._ids})

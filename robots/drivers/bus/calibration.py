@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -69,8 +70,9 @@ def _scale(name: str, entry: ServoCalibration) -> Scale:
 def read(path: Path) -> list[Scale]:
     """The servos of a file in either format, in the order of their IDs."""
     where = Site(str(path))
+    text = re.sub(r"[^\S\n]", " ", read_text(path, SIZE_LIMIT))  # Text from a web page may have no-break spaces.
     try:
-        content = json.loads(read_text(path, SIZE_LIMIT), object_pairs_hook=lambda pairs: _members(pairs, where))
+        content = json.loads(text, object_pairs_hook=lambda pairs: _members(pairs, where))
     except json.JSONDecodeError as error:
         raise FplError(f"this is not JSON: {error.msg}.", Site(str(path), error.lineno), _AGAIN) from None
     except (RecursionError, ValueError):
@@ -148,6 +150,7 @@ def _read_old(content: dict[str, Any]) -> list[Scale]:
     for key in keys:
         if not isinstance(content.get(key), list) or len(content[key]) != len(content["motor_names"]):
             raise ValueError(f"{key} must be a list with one item for each motor")
+        content[key] = [item.strip() if isinstance(item, str) else item for item in content[key]]
     if content["motor_names"] != _OLD_NAMES:
         raise ValueError(f"motor_names must be {', '.join(_OLD_NAMES)}")
     return [_old_scale(id, *row) for id, row in enumerate(zip(*(content[key] for key in keys), strict=True), 1)]
