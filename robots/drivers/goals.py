@@ -84,7 +84,7 @@ class Goals:
 
     def hold(self, joints: Sequence[float] | Array) -> None:
         """Forgets whatever was under way, and makes this the goal."""
-        self._goal = self._measured = np.array(joints, dtype=float)
+        self._goal = self._measured = self._credible = np.array(joints, dtype=float)
         self._recent = np.zeros(len(joints))  # How far each goal has lately moved.
         self._profile: _Profile | None = None
         self._motion: Motion | None = None
@@ -96,10 +96,14 @@ class Goals:
     def start_from(self, measured: Sequence[float]) -> None:
         """An arm that something else has moved while it rested must not leap back to its old goal."""
         if not self.moving and abs(self._goal - measured).max() > self._tolerance:
+            before = self._goal
             self.hold(measured)
+            self._credible = before  # Until the next reading bears this one out.
 
     def follow(self, motion: Motion, pace: float) -> None:
+        credible = self._credible
         self.hold(self._goal)
+        self._credible = credible
         # The path starts where the joints were measured, and under load that is not quite their goal.
         self._sag = self._goal - motion.path[0]
         travel = motion.path[-1] - motion.path[0]
@@ -156,6 +160,8 @@ class Goals:
         behind = abs(self._goal - self._measured)
         if (excess := behind - self._recent).max() > 4 * self._tolerance:
             self._give_up(int(excess.argmax()), behind, "is blocked: it fell {} behind.")
+        else:
+            self._credible = self._measured
 
     def _settle(self, seconds: float, before: Array) -> None:
         self._waited += seconds
@@ -200,7 +206,8 @@ class Goals:
         return np.clip(trim, -self._tolerance, self._tolerance)
 
     def _give_up(self, index: int, left: Array, words: str) -> None:
-        self.hold(self._measured)
+        """The reading may be what is wrong, so it holds no further off than where the joints were last believed."""
+        self.hold(np.median([self._credible, self._measured, self._goal], axis=0))
         self.error = f"{self._model.joints[index]} {words.format(self._model.amount(index, left[index]))}"
 
 

@@ -65,6 +65,8 @@ class Pump:
             if now >= due:
                 due = max(due + self._period, now + self._period / 2)
             self._turn(now)
+            if self._clock.time >= due:  # Locks are not fair: the next poll would overtake a waiting stop.
+                time.sleep(0.001)
             self._wait_until(due)
 
     def _wait_until(self, due: float) -> None:

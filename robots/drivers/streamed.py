@@ -6,16 +6,21 @@ and faults are all here.
 
 import contextlib
 import math
+import time
+from asyncio import CancelledError
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Protocol
 
 from fpl.errors import FplError
 from robots.drivers.goals import Fingers, Goals
 from robots.drivers.protocol import ArmError, ArmStatus, Setup
+from robots.motion import amounts
 from robots.motion.moves import Motion
-from robots.pose import Joints
+from robots.pose import Array, Joints
 
 _SHUT = 0.001  # Fingers that stop closer than this hold nothing.
+_STALL = 1.0  # After a call of so many seconds, nobody expects a real arm to set off again.
+_FAULTS = Exception, SystemExit, CancelledError  # All but Ctrl-C.
 
 
 class Motors(Protocol):
@@ -42,6 +47,7 @@ class Motors(Protocol):
 
 def driver_for(motors: type[Motors]) -> type["Streamed"]:
     given = {key: getattr(motors, key) for key in ("Settings", "default_model", "tolerance") if hasattr(motors, key)}
+    amounts.positive(f"{motors.__name__}.tolerance", given.get("tolerance", Streamed.tolerance) or 0)
     return type(motors.__name__, (Streamed,), {"motors": motors, **given})
 
 
@@ -62,6 +68,10 @@ class Streamed:
         self._connected: Motors | None = None
         self._fault = ""
         self.reconnect()
+        if setup.twin and self._far_from(setup.twin.joints):  # It may have ignored the port, and found a real arm.
+            self.close()
+            message = f"the {setup.spec.driver} driver does not read the simulated arm, so it cannot be emulated."
+            raise FplError(message, setup.spec.where, "Use simulate=True (on the command line, --sim) instead.")
 
     @property
     def status(self) -> ArmStatus:
@@ -88,6 +98,9 @@ class Streamed:
             self._fingers.step(now, self._opening or 0.0)
 
     def follow(self, motion: Motion, pace: float) -> None:
+        if self._far_from(motion.path[0]):  # The way from here has not been checked.
+            self._goals.error = "its joints moved while the move was being planned."
+            return
         self._goals.start_from(self._joints)
         self._goals.follow(motion, pace)
 
@@ -122,7 +135,7 @@ class Streamed:
         self.close()
         try:
             self._connected, self._fault = self.motors(self._setup), ""
-        except Exception as error:
+        except _FAULTS as error:
             self._fail(error)
         self._call(self._measure)
         self._goals.hold(self._joints)
@@ -138,7 +151,16 @@ class Streamed:
         joints, opening = motors.read()
         if len(joints) != len(self._joints) or not math.isfinite(sum(joints) + (opening or 0.0)):
             raise ValueError(f"{joints!r} and {opening!r} are not {len(self._joints)} joint positions and a gap")
-        self._joints, self._opening = tuple(joints), opening
+        model = self._setup.model
+        for index, (name, value) in enumerate(zip(model.joints, joints, strict=True)):
+            if max(model.lower[index] - value, value - model.upper[index]) > (1 if model.sliding[index] else math.tau):
+                raise FplError(f"{name} is at {value:g}, far beyond its limits. Joints are in radians and metres.")
+        if opening is not None and abs(opening) >= 1:
+            raise FplError(f"the gap between the fingers is {opening:g}. It must be in metres.")
+        self._joints, self._opening = tuple(map(float, joints)), None if opening is None else float(opening)
+
+    def _far_from(self, joints: Joints | Array) -> bool:
+        return any(abs(one - other) > 4 * self.tolerance for one, other in zip(joints, self._joints, strict=True))
 
     def _jaws(self, opening: float, force: float | None) -> None:
         self._fingers = Fingers(self._setup.spec.gripper_time if self._opening is None else self.fingers_still)
@@ -148,12 +170,15 @@ class Streamed:
 
     def _call(self, use: Callable[[Motors], object]) -> None:
         if self._connected is not None:
+            began = time.monotonic()
             try:
                 use(self._connected)
-            except Exception as error:
+                if self._goals.moving and not self._setup.twin and (took := time.monotonic() - began) > _STALL:
+                    raise FplError(f"a call took {took:.1f} s while the arm was moving.")
+            except _FAULTS as error:
                 self._fail(error)
 
-    def _fail(self, error: Exception) -> None:
+    def _fail(self, error: BaseException) -> None:
         cause = str(error).replace("\n", " ") if isinstance(error, FplError) else f"{type(error).__name__}: {error}"
         self._hang_up(f"the {self._setup.spec.driver} driver reports: {cause}")
 
@@ -162,5 +187,5 @@ class Streamed:
         self._goals.hold(self._joints)
         self._fingers.moving = False
         if motors is not None:
-            with contextlib.suppress(Exception):  # The first cause is the one to keep.
+            with contextlib.suppress(*_FAULTS):  # The first cause is the one to keep.
                 motors.close()

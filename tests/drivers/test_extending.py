@@ -1,19 +1,23 @@
 """A driver from another package: the manual's own, installed as a user would install it, and some that go wrong."""
 
+import contextlib
 import math
 import re
 import subprocess
 import sys
+import threading
+import time
 import tomllib
 from importlib import metadata
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from attrs import frozen
 
 from fpl.errors import FplError
 from robots import Cell
-from robots.drivers import GROUP, find
+from robots.drivers import GROUP, find, streamed
 from robots.drivers.contract import Trial
 from robots.drivers.protocol import ArmError
 from tests.manual import ROOT, install, snippets
@@ -120,6 +124,9 @@ def test_a_real_arm_is_sent_nothing_until_it_is_to_move(cell_file):
         (lambda: ([0.0] * 5, 0.0), "not 6 joint positions"),
         (lambda: ([math.nan] * 6, 0.0), "not 6 joint positions"),
         (lambda: None, "TypeError"),
+        (lambda: sys.exit("no reply"), "SystemExit: no reply"),
+        (lambda: ([0, 45, 90, 0, 45, 0], 0.0), "is at 45, far beyond its limits"),
+        (lambda: ([0.0] * 6, 80), "must be in metres"),
     ],
 )
 def test_a_bad_reading_ends_the_move_and_nothing_more_is_sent_until_reconnecting(cell_file, trouble, cause):
@@ -150,3 +157,93 @@ def test_an_arm_that_was_moved_at_rest_does_not_leap_back(cell_file, jog):
         trial.wait(0.1)
         trial.jog(0.1) if jog else trial.do(trial.arm.move(trial.arm.model.home))
         assert Probe.latest.goals[0] == pytest.approx(trial.afar, abs=0.005)
+
+
+@pytest.mark.parametrize("after", [0, 0.5])
+@pytest.mark.parametrize("jog", [False, True])
+def test_the_arm_is_never_sent_to_a_wild_reading(cell_file, jog, after):
+    with Cell.open(cell_file("probe"), realtime=False) as cell:
+        trial, probe = Trial(cell), Probe.latest
+        home, wild = trial.arm.joints, ([each + 0.4 for each in trial.arm.joints], 0.08)
+        if not after:
+            probe.trouble = lambda: wild
+            trial.wait(0.1)
+            probe.trouble = None
+        if jog:
+            trial.arm.jog((0.2, 0, 0, 0, 0, 0), "joint", lease=1)
+        moving = trial.begin(trial.arm.rest() if jog else trial.arm.move(trial.afar, speed=0.1), after)
+        probe.trouble = (lambda: wild) if after else None
+        with contextlib.suppress(ArmError):
+            trial.finish(moving)
+        assert trial.arm.status.error
+        assert all(goal[1:] == pytest.approx(home[1:], abs=0.01) for goal in probe.goals)
+
+
+def test_a_move_planned_from_somewhere_else_does_not_start(cell_file):
+    with Cell.open(cell_file("probe"), realtime=False) as cell:
+        trial = Trial(cell)
+        motion = trial.arm.plan(trial.arm.model.home)
+        trial.twin.place(trial.afar)
+        trial.wait(0.1)
+        trial.arm.driver.follow(motion, 1.0)
+        assert trial.drift() < 0.001 and "moved while" in trial.arm.status.error
+
+
+@pytest.mark.parametrize("call", ["read", "drive"])
+def test_a_real_arm_does_not_set_off_again_after_a_call_has_hung(cell_file, monkeypatch, call):
+    clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
+    monkeypatch.setattr(streamed, "time", clock)
+    with Cell.open(cell_file("probe", port="COM3")) as cell:
+        probe, usual = Probe.latest, getattr(Probe.latest, call)
+
+        def hanging(*goal):
+            clock.now += 5 * (len(probe.goals) >= 3)
+            return usual(*goal)
+
+        setattr(probe, call, hanging)
+        with pytest.raises(ArmError, match=r"a call took 5\.0 s"):
+            cell.wait(cell.arms["arm"].move((1, 0, 0, 0, 1, 0)))
+    assert len(probe.goals) == 3 + (call == "drive")
+
+
+def test_a_stop_gets_its_turn_between_slow_calls(cell_file):
+    with Cell.open(cell_file("probe", port="COM3")) as cell:
+        probe, reads, reading = Probe.latest, [], threading.Event()
+
+        def slowly():
+            reads.append(None)
+            reading.set()
+            time.sleep(0.05 * (len(reads) < 100))
+            return probe.joints, None
+
+        probe.trouble, waited = slowly, []
+        for _ in range(10):
+            reading.clear()
+            reading.wait()
+            before = len(reads)
+            cell.arms["arm"].stop()
+            waited.append(len(reads) - before)
+        assert waited.count(0) >= 5, waited
+
+
+def test_simulation_never_constructs_a_real_arms_driver(cell_file):
+    path, Probe.latest = cell_file("probe", port="COM3"), None
+    with pytest.raises(FplError, match="cannot run in simulated time"):
+        Cell.open(path, realtime=False)
+    with Cell.open(path, realtime=False, simulate=True) as cell:
+        cell.wait(cell.arms["arm"].reconnect())
+    assert Probe.latest is None
+
+
+def test_a_driver_that_ignores_its_twin_is_not_run_as_an_emulator(cell_file, monkeypatch):
+    monkeypatch.setattr(Probe, "read", lambda self: (self.joints, None))
+    with pytest.raises(FplError, match="cannot be emulated"):
+        Cell.open(cell_file("probe"), realtime=False)
+    assert Probe.latest.closed and not Probe.latest.goals
+
+
+@pytest.mark.parametrize("tolerance", [math.nan, math.inf, 0, None])
+def test_a_tolerance_that_would_switch_off_the_checks_is_refused(monkeypatch, tolerance):
+    monkeypatch.setattr(Probe, "tolerance", tolerance, raising=False)
+    with pytest.raises(FplError, match=r"Probe\.tolerance must be a number above zero"):
+        find("probe")
