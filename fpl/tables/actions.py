@@ -4,7 +4,7 @@ import asyncio
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
 from fpl.errors import FplError
 from fpl.logic.structure import identical
@@ -57,12 +57,12 @@ class Action(Routine):
     def callees(self) -> Sequence[Routine]:
         return [each for each in Body(self.function).named() if isinstance(each, Routine)]
 
-    def __call__(self, /, *args: Any, **keywords: Any) -> Call:
-        call: Call = super().__call__(*args, **keywords)
-        if keywords:
-            written, call = call, self.plainly(call, call.keywords)
-            call._site = written._site
-        return call
+    if TYPE_CHECKING:
+
+        def __call__(self, /, *args: Any, **keywords: Any) -> Call: ...
+
+    def _tidied(self, call: Call) -> Call:
+        return self.plainly(call, call.keywords)
 
     def plainly(self, call: Call, keywords: Mapping[str, Any]) -> Call:
         """The call with these keywords, less those left to their defaults. A device of None is the default one."""

@@ -1,6 +1,7 @@
 """Calls are terms. These are the kinds of thing that can be called, and the facts that speak of calls."""
 
 import inspect
+import itertools
 import operator
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextvars import ContextVar
@@ -10,7 +11,7 @@ from typing import Any, TypeVar, overload
 from fpl.errors import FplError, Site, call_site
 from fpl.logic.memory import Memory
 from fpl.logic.queries import Prepared
-from fpl.logic.rules import Projection, relation
+from fpl.logic.rules import Projection, Relation, relation
 from fpl.logic.structure import ATOMS, identical, is_ground, is_pattern, key_of, show, subterms, variables_of
 from fpl.logic.terms import Compound, Evaluated, Symbol, Unknown, make
 from fpl.logic.values import inward
@@ -21,12 +22,26 @@ F = TypeVar("F", bound=Callable[..., Any])
 FOLLOWED = ContextVar("followed", default=False)  # No executive runs the action: whoever steps it is given its calls.
 
 
-@relation
+class _OfCalls(Relation):
+    """A relation in whose patterns an optional argument that is left out stands for any value, not for its default."""
+
+    def __call__(self, /, *args: Any, **keywords: Any) -> Any:
+        return make(self, tuple(map(_widened, super().__call__(*args, **keywords).args)))
+
+
+def _widened(term: Any) -> Any:
+    if not isinstance(term, Call) or term.symbol.quotes:  # Within a quotation, `...` would stand only for itself.
+        return term
+    left_out = getattr(term, "_left_out", ())
+    return make(term._symbol, tuple(... if at in left_out else _widened(part) for at, part in enumerate(term._parts)))
+
+
+@_OfCalls
 def running(call: Any) -> None:
     """The call is active: a table that is being followed, or an action that has started."""
 
 
-@relation
+@_OfCalls
 def failed(call: Any) -> None:
     """The call ran out of tries, or was stuck. It is not started again until this fact is retracted."""
 
@@ -57,7 +72,8 @@ class CallFailed(FplError):
 class Call(Compound):
     """A term that names an action or a table, with its arguments. An action may await one."""
 
-    __slots__ = ("_site", "_vetted")
+    __slots__ = ("_left_out", "_site", "_vetted")
+    _left_out: list[int]  # Which arguments are only defaults. Like the site, it is known only of a call as written.
     _site: Site  # The line that it was written on, until it is filled in or copied.
     _vetted: "Vetted"
 
@@ -116,7 +132,15 @@ class Routine(Symbol):
 
     def __call__(self, /, *args: Any, **keywords: Any) -> Any:
         call = super().__call__(*args, **keywords)
+        if keywords:
+            call = self._tidied(call)
         call._site = call_site()
+        if self._defaults:
+            call._left_out = [at for at, name in enumerate(self.parameters) if at >= len(args) and name not in keywords]
+        return call
+
+    def _tidied(self, call: Call) -> Call:
+        """The one spelling of a call that has keywords."""
         return call
 
     @cached_property
@@ -237,6 +261,19 @@ def _as_data(call: Call) -> Call | None:
 def remade(call: Call, args: Sequence[Any], keywords: Mapping[str, Any]) -> Call:
     named = tuple(sorted(keywords))
     return make(call.symbol.with_keywords(named), (*args, *(keywords[name] for name in named)))  # type: ignore[no-any-return]
+
+
+def shorter_forms(name: Call, written: Call) -> list[Call]:
+    """The other ways in which `running` and `failed` speak of a call: as it was written, and with fewer keywords.
+
+    All choices of keywords could be too many, so those of more than three count only if some term has them.
+    """
+    args, keywords = name.args, name.keywords
+    choices = [each for size in range(min(len(keywords), 4)) for each in itertools.combinations(keywords, size)]
+    if len(keywords) > 4:
+        choices += (each for each in list(name.symbol._variants) if len(each) > 3 and set(each) < set(keywords))
+    forms = [make(name.symbol.with_keywords(each), (*args, *map(keywords.get, each))) for each in choices]
+    return forms if any(identical(written, each) for each in (name, *forms)) else [*forms, written]
 
 
 def routines_in(*terms: Any, callees: bool = False) -> Iterator[Routine]:

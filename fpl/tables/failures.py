@@ -1,13 +1,13 @@
 """Which calls have failed, and why. Memory has the last word: to retract `failed(call)` is to forgive it."""
 
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 from fpl.errors import Site
 from fpl.logic.memory import Memory
 from fpl.logic.queries import Prepared
-from fpl.logic.structure import identical
-from fpl.logic.terms import Var
-from fpl.tables.calls import Call, brief, failed
+from fpl.logic.terms import Var, make
+from fpl.tables.calls import Call, brief, failed, shorter_forms
 
 _CALL = Var("call")
 _FAILED = Prepared([failed(_CALL)], [_CALL])
@@ -23,9 +23,9 @@ class Failure(NamedTuple):
 
 
 class Failures:
-    """A guard speaks of a call as it was written, without the devices that were handed down, so both forms are told.
+    """A guard may leave out a call's keywords, or the devices that were handed down, so its shorter forms are told too.
 
-    The written form alone does not count against a call: another arm may yet succeed.
+    A shorter form alone does not count against a call: another arm may yet succeed. To retract any form forgives.
     """
 
     def __init__(self, memory: Memory, earlier: "Failures | None" = None) -> None:
@@ -33,32 +33,40 @@ class Failures:
         self.any: bool = earlier.any if earlier else True  # Whether any call had failed at the last `refresh`.
         self._version: int = earlier._version if earlier else -1
         self._causes: dict[Call, Failure] = dict(earlier._causes) if earlier else {}
-        self._written: dict[Call, Call] = dict(earlier._written) if earlier else {}
+        self._shorter: dict[Call, list[Call]] = dict(earlier._shorter) if earlier else {}
 
     def refresh(self) -> None:
         if (version := self._memory.version_of(failed)) != self._version:
             self._version, self.any = version, self._memory.holds(failed(...))
             if not self.any:
-                self._causes, self._written = {}, {}
+                self._causes, self._shorter = {}, {}
 
     def record(self, call: Call, written: Call, failure: Failure) -> None:
-        if not _FAILED.holds(self._memory, written):
-            self._causes.pop(written, None)
+        forms = shorter_forms(call, written)
+        for form in forms:
+            if not _FAILED.holds(self._memory, form):
+                self._causes.pop(form, None)
         self._causes[call] = failure
-        if not identical(call, written):
-            self._written[call] = written
-        self._memory.tell(failed(call), failed(written))
+        if forms:
+            self._shorter[call] = forms
+        self._memory.tell(*_facts([call, *forms]))
 
     def forget(self, call: Call) -> None:
         self._causes.pop(call, None)
-        self._memory.retract(failed(call), failed(self._written.pop(call, call)))
+        forms = {call, *self._shorter.pop(call, ())}
+        self._memory.retract(*_facts(forms.difference(self._causes, *self._shorter.values())))
 
     def __contains__(self, call: Call) -> bool:
         if not _FAILED.holds(self._memory, call):
             return False
         if call in self._causes:
-            return _FAILED.holds(self._memory, self._written.get(call, call))
-        return not any(identical(call, written) for written in self._written.values())
+            return all(_FAILED.holds(self._memory, each) for each in self._shorter.get(call, ()))
+        return not any(call in forms for forms in self._shorter.values())
 
     def cause(self, call: Call) -> Failure:
         return self._causes.get(call) or Failure("failed", f"{brief(call)} is marked as failed.")
+
+
+def _facts(calls: Iterable[Call]) -> list[Any]:
+    """Of exactly these calls, which `failed(call)` would take as patterns."""
+    return [make(failed, (call,)) for call in calls]

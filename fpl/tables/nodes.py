@@ -13,7 +13,7 @@ from fpl.logic.memory import Memory
 from fpl.logic.structure import key_of
 from fpl.logic.terms import Var
 from fpl.tables.actions import Action
-from fpl.tables.calls import Call, as_data, brief, remade, routine_of, vetted
+from fpl.tables.calls import Call, as_data, brief, remade, routine_of, shorter_forms, vetted
 from fpl.tables.failures import Failures
 from fpl.tables.guards import Choice, Memo
 from fpl.tables.rows import Table
@@ -88,8 +88,8 @@ class Node:
         self.given: Mapping[str, Any] = parent.given if parent else {}
         self.name = self._qualified()
         self.aliases = [vetted(self.name)]
-        if self.name._symbol.named:  # `running` also speaks of it as it was written, and with no keywords at all.
-            self.aliases += vetted(as_data(call)), vetted(remade(self.name, self.name.args, {}))
+        if self.name._symbol.named:
+            self.aliases += map(vetted, shorter_forms(self.name, as_data(call)))
         if self.depth > DEPTH:
             remedy = "Make sure that each call is nearer to a rule that does not recur."
             raise FplError(f"{brief(call)} is {DEPTH} calls deep, and choosing another.", site, remedy)
