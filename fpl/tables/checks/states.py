@@ -61,7 +61,9 @@ class State:
         if node not in self._changes:
             assert node.routine.modelled
             devices = {**self._devices.defaults, **node.given}
-            self._changes[node] = node.routine.modelled.changes(node.full, self.memory, devices)
+            changes = node.routine.modelled.changes(node.full, self.memory, devices)
+            amend = self.memory.context.get("amend")  # What the world knows of a call, beyond its model.
+            self._changes[node] = amend(node.full, devices, changes, self.memory) if amend else changes
         return self._changes[node]
 
     def changed(self, change: Change) -> "State":
