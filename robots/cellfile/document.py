@@ -1,10 +1,12 @@
 """A TOML document that knows the line of each key, and turns its tables into checked records."""
 
 import math
+import os
 import re
 import tomllib
 import types
 import typing
+import unicodedata
 from collections.abc import Iterator, Mapping
 from functools import cache, cached_property
 from pathlib import Path
@@ -20,6 +22,10 @@ Record = TypeVar("Record")
 LARGEST_NUMBER = 1e7
 DEEPEST = 20  # Brackets within brackets, and the parts of a dotted key.
 _SPELLINGS = {"color": "colour"}
+_MOST_BITS = 1000  # Python refuses to print a whole number that is very much longer.
+# Text that is compared with names or sent as G-code. Any other, such as a path or a port, is left as it was typed.
+_PLAIN = {"arm", "colour", "device", "driver", "follows", "frame", "full_of", "kind", "on", "present", "supplies"}
+_PLAIN |= {"controller_io", "gripper_output", "grip_gcode", "release_gcode"}
 _WORDS = {float: "a number", int: "a whole number", str: "text in quotes", bool: "true or false", Path: "a path"}
 
 # Strings and comments, which are passed over whole even if they are never closed, and then the marks that matter.
@@ -45,6 +51,8 @@ class Document:
             self.data = tomllib.loads(text)
         except ValueError as error:
             raise self._syntax_error(str(error)) from None
+        for keys in _huge(self.data):
+            raise self.error(keys, "this number has too many digits.")
 
     def _split(self) -> Iterator[tuple[int, str]]:
         """Each header, and each key with its value, after the number of the line on which it starts."""
@@ -96,6 +104,7 @@ class Document:
         return found
 
     def site(self, keys: Keys) -> Site:
+        keys = tuple(map(plain, keys))
         while keys and keys not in self._lines:
             keys = keys[:-1]
         return Site(str(self.path), self._lines.get(keys, 0))
@@ -129,6 +138,7 @@ class Document:
 
     def _value(self, cls: type, keys: Keys, name: str, value: Any) -> Any:
         wanted = _fields(cls)[name]
+        value = plain(value) if name in _PLAIN and isinstance(value, str) else value
         try:
             return self._convert(wanted, value)
         except _MisfitError:
@@ -161,7 +171,16 @@ class Document:
 
     def beside(self, name: str) -> Path:
         """A path written in the file, which is relative to the file."""
-        return self.path.absolute().parent / Path(name.strip().replace("\\", "/")).expanduser()
+        name = name.strip().replace("\\", "/")
+        return self.path.absolute().parent / (os.path.expanduser(name) if "/" in name else name)
+
+
+def plain(text: str) -> str:
+    """One spelling for all that look alike: accents composed, invisible marks gone, and blanks as single spaces."""
+    visible = re.sub("[\u00ad\u200b\u2060\ufeff]", "", text)
+    if len(visible) < 1000:  # No name is longer, and composing a pile of accents takes quadratic time.
+        visible = unicodedata.normalize("NFC", visible)
+    return re.sub(r"[^\S\r\n]+", " ", visible).strip()
 
 
 def keys_of(cls: type | None) -> list[str]:
@@ -175,9 +194,20 @@ def _fields(cls: Any) -> dict[str, Any]:
 
 def _paths(table: Mapping[str, Any], prefix: Keys = ()) -> Iterator[Keys]:
     for key, value in table.items():
-        yield (*prefix, key.strip())
+        yield (*prefix, plain(key))
         if isinstance(value, dict) and len(prefix) < 3:
-            yield from _paths(value, (*prefix, key.strip()))
+            yield from _paths(value, (*prefix, plain(key)))
+
+
+def _huge(value: Any, keys: Keys = ()) -> Iterator[Keys]:
+    if isinstance(value, dict):
+        for key, each in value.items():
+            yield from _huge(each, (*keys, key))
+    elif isinstance(value, list):
+        for each in value:
+            yield from _huge(each, keys)
+    elif isinstance(value, int) and value.bit_length() > _MOST_BITS:
+        yield keys
 
 
 def _describe(wanted: Any) -> str:

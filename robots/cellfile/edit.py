@@ -12,6 +12,7 @@ from tomlkit.items import Table
 
 from fpl.errors import FplError, Site, suggest
 from fpl.files import read_text, rewrite_text
+from robots.cellfile.document import plain
 from robots.cellfile.reader import FORMAT, SIZE_LIMIT, parse
 from robots.cellfile.units import negligible
 from robots.layout import Layout
@@ -49,9 +50,9 @@ class CellFile:
             values = {**values, "tool_xyz_mm": [0, 0, 0]}
 
         def change(document: Any) -> _Retouch | None:
-            key = next((key for key in document.get(section, {}) if key.strip() == name.strip()), None)
+            key = next((key for key in document.get(section, {}) if plain(key) == plain(name)), None)
             if key is None:
-                return _add(document, section, name.strip(), values)
+                return _add(document, section, plain(name), values)
             entries = document[section]
             for field, value in values.items():
                 field = "color" if field == "colour" and "color" in entries[key] else field
@@ -73,11 +74,11 @@ class CellFile:
 
     def rename(self, section: str, old: str, new: str) -> Layout:
         """Renames an entry where it stands, and every mention of it."""
-        new = new.strip()
+        old, new = plain(old), plain(new)
 
         def change(document: Any) -> _Retouch | None:
             key, retouch = self._key(document, section, old), None
-            if new != key and new in document[section]:
+            if new != old and new in map(plain, document[section]):
                 raise FplError(f"the name {new!r} is taken.", Site(str(self.path)))
             entry = document[section][key]
             if isinstance(entry, Table) and entry.display_name:
@@ -89,7 +90,7 @@ class CellFile:
             slots = section == "places" and "grid" in entry
             for other in (each for name in ("parts", "places", "fixtures") for each in document.get(name, {}).values()):
                 for field in _MENTIONS.get(section, []):
-                    mention = other.get(field, "").strip()
+                    mention = plain(other.get(field, ""))
                     if (mention.rpartition("-")[0] if slots else mention) == old:
                         other[field] = new + mention.removeprefix(old)
             return retouch
@@ -135,10 +136,10 @@ class CellFile:
         return layout
 
     def _key(self, document: Any, section: str, name: str) -> str:
-        keys: dict[str, str] = {key.strip(): key for key in document.get(section, {})}
-        if name not in keys:
+        keys: dict[str, str] = {plain(key): key for key in document.get(section, {})}
+        if plain(name) not in keys:
             raise FplError(f"none of the {section} is named {name!r}.", Site(str(self.path)), suggest(name, keys))
-        return keys[name]
+        return keys[plain(name)]
 
 
 def _add(document: Any, section: str, name: str, values: Mapping[str, Any]) -> _Retouch | None:

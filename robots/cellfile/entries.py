@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from attrs import Attribute, field, frozen
 
-from robots.cellfile.units import angles, at_least, offset, position, within_cell
+from robots.cellfile.units import angles, at_least, offset, position, sides, within_cell
 from robots.pose import Vector
 
 Shape = Literal["brick", "prism", "cylinder"]
@@ -29,11 +29,6 @@ def _not_negative(_: object, key: "Attribute[Any]", value: float | str | None) -
         raise ValueError(f"{key.name} cannot be less than 0")
 
 
-def _sides(_: object, key: "Attribute[Any]", value: Vector | None) -> None:
-    if value is not None and min(value) <= 0:
-        raise ValueError(f"each of {key.name} must be more than 0")
-
-
 @frozen(kw_only=True)
 class ArmEntry:
     driver: str
@@ -54,7 +49,7 @@ class ArmEntry:
 
 @frozen(kw_only=True)
 class KindEntry:
-    size_mm: Vector | None = field(default=None, validator=[_sides, at_least(2)])
+    size_mm: Vector | None = field(default=None, validator=[at_least(2), sides])
     shape: Shape | None = None
     colour: str | None = None
     mass_g: float | None = field(default=None, validator=_positive)
@@ -121,7 +116,7 @@ class PlaceEntry:
 
 @frozen(kw_only=True)
 class FixtureEntry:
-    size_mm: Vector = field(validator=[_sides, at_least(10)])
+    size_mm: Vector = field(validator=[at_least(10), sides])
     xyz_mm: Vector = field(validator=position)
     yaw_deg: float = field(default=0, validator=angles)
     shape: Shape = "brick"

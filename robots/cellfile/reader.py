@@ -14,7 +14,7 @@ import numpy as np
 from fpl.errors import FplError, suggest
 from fpl.files import MEGABYTE, read_text
 from robots import drivers
-from robots.cellfile.document import Document, Keys, Record, keys_of
+from robots.cellfile.document import Document, Keys, Record, keys_of, plain
 from robots.cellfile.entries import (
     ArmEntry,
     FixtureEntry,
@@ -90,8 +90,9 @@ class _Reader:
             devices=devices,
         )
         self._check_devices(layout)
-        for part, fault, remedy in misplaced(layout):
-            raise self.document.error((*self.origins[part], "xyz_mm"), f"the part {part!r} {fault}.", remedy)
+        for noun, name, fault, remedy in misplaced(layout):
+            keys = ("arms", name, "base_xyz_mm") if noun == "arm" else (*self.origins[name], "xyz_mm")
+            raise self.document.error(keys, f"the {noun} {name!r} {fault}.", remedy)
         return layout
 
     def _check_format(self) -> None:
@@ -110,7 +111,7 @@ class _Reader:
         self._check_count(section, len(tables), (section,))
         seen = set()
         for name, table in tables.items():
-            keys = (section, name.strip())
+            keys = (section, plain(name))
             if not isinstance(table, dict) or not keys[1]:
                 raise self.document.error(keys, f"each of the {section} needs a name: [{section}.NAME].")
             if len(keys[1]) > LONGEST_NAME:

@@ -14,6 +14,7 @@ from robots.pose import Vector
 
 _NEAR_ORIGIN = 2  # Millimetres. Nothing stands so near to the origin without being at it.
 _NEXT_TO_NOTHING = 0.5  # Millimetres. Nobody means an offset so small.
+_THINNEST = 0.1  # Millimetres: a sheet of paper.
 _TURNS = math.pi / 2, math.pi
 
 
@@ -53,15 +54,34 @@ def within_cell(_: object, key: "Attribute[Any]", value: Any) -> None:
         raise ValueError(f"{key.name} is in millimetres, so this is {far:g} m. The most is {FURTHEST} m")
 
 
+def sides(_: object, key: "Attribute[Any]", value: Vector | None) -> None:
+    """A sheet has one thin side. Two are a size that is partly in metres."""
+    if value is None:
+        return
+    least, middle, _ = sorted(value)
+    if least <= 0:
+        raise ValueError(f"each of {key.name} must be more than 0")
+    if least < _THINNEST or middle < _NEXT_TO_NOTHING:
+        limits = f"No side can be under {_THINNEST} mm, and only one under {_NEXT_TO_NOTHING} mm"
+        raise ValueError(f"{key.name} seems to be partly in metres. {limits}")
+
+
 def position(entry: object, key: "Attribute[Any]", value: Vector | None) -> None:
     """A place or a grid that was taught in a frame may well be a hair from its origin."""
     within_cell(entry, key, value)
     height, grid, frame = (getattr(entry, each, None) for each in ("tool_height_mm", "grid", "frame"))
     if value is None or (frame and (grid or height is not None)):
         return
-    if _largest(value) < _NEAR_ORIGIN and (value[0] or value[1]):
+    # A small part may be this near. A large one that is given in metres is found to be in the table, or in mid-air.
+    small_part = hasattr(entry, "on") and (frame or value[2] >= _NEXT_TO_NOTHING)
+    if abs(value[2]) < _NEAR_ORIGIN and metric_from_above(value) and not small_part:
         raise _in_metres(key.name, value)
     offset(entry, key, value)
+
+
+def metric_from_above(millimetres: Vector) -> bool:
+    """Whether x and y look like metres, whatever z is."""
+    return 0 < _largest(millimetres[:2]) < _NEAR_ORIGIN
 
 
 def angles(_: object, key: "Attribute[Any]", value: Any) -> None:

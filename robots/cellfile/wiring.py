@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from fpl.errors import FplError, suggest
-from robots.cellfile.document import Document, Keys, keys_of
+from robots.cellfile.document import Document, Keys, keys_of, plain
 from robots.cellfile.entries import CameraEntry, InputEntry, OutputEntry
 from robots.cellfile.units import metres
 from robots.drivers.grbl.lines import OUTPUTS, words
@@ -79,7 +79,7 @@ def camera_of(document: Document) -> CameraSpec | None:
 
 def _check_device(document: Document, keys: Keys, name: str | None) -> None:
     devices = document.data.get("devices", {})
-    if name is not None and name not in devices and name not in map(str.strip, devices):
+    if name is not None and name not in devices and name not in map(plain, devices):
         remedy = suggest(name, devices) if devices else f"Add [devices.{name}], and return it from connect(cell)."
         raise document.error((*keys, "device"), f"the cell has no device named {name!r}.", remedy)
 

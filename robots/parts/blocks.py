@@ -82,7 +82,9 @@ def meetings(parts: Sequence[Block], fixtures: Iterable[Block]) -> Iterator[tupl
         apart = np.maximum(abs(x - part.x), abs(y - part.y)) - span
         near = (apart < part.span) & (bottom - part.top <= TOUCHING) & (part.bottom - top <= TOUCHING)
         for other in map(blocks.__getitem__, near.nonzero()[0].tolist()):
-            if other is not part and part.gap(other) < -TOUCHING / 2:
+            if other is part or (gap := part.gap(other)) >= 0:
+                continue
+            if -gap > min(TOUCHING / 2, *(each.radius or min(each.half_x, each.half_y) for each in (part, other))):
                 yield part, other
 
 

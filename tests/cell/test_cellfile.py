@@ -167,6 +167,8 @@ def grid(pitch, more=', full_of = "cube"'):
 SHELF = "fixtures.shelf = {size_mm = [100, 100, 50], xyz_mm = [400, 0, 25]}\n"
 FEEDER = 'places.in = {xyz_mm = [400, 0, 0], supplies = "cube"}\n'
 SPOT = "places.s = {xyz_mm = [400, 0, 0]}\n"
+TINY, PLATE, PIN = (f", size_mm = {size}" for size in ([2, 2, 2], [40, 40, 1.5], [0.8, 0.8, 10]))
+ARM = 'arms.one = {driver = "sim"}\n'
 
 
 @pytest.mark.parametrize(
@@ -183,6 +185,14 @@ SPOT = "places.s = {xyz_mm = [400, 0, 0]}\n"
         (SPOT + part("a", "s", ', shape = "prism"') + part("b", "a"), "'b' would slide off 'a'"),
         (SPOT.replace("]}", "], waypoint = true}") + part("a", "s"), "nothing can rest on 's', which is a waypoint"),
         (FRAME + part("a", [0, 0, 50], ', frame = "f", known = false'), "'a' is in mid-air"),
+        (part("a", [400, 0, 1], TINY) + part("b", [400, 0, 1], TINY), "overlaps"),
+        (part("a", [400, 0, 0.75], PLATE) + part("b", [400, 0, 0.75], PLATE), "overlaps"),
+        (part("a", [400, 0, 5], PIN) + part("b", [400, 0, 5], PIN), "overlaps"),
+        (SHELF + part("a", [400, 0, 0.75], PLATE), "'a' overlaps 'shelf'"),
+        (
+            part("a", [400, 0, 20]) + part("b", [450, 0, 20]) + part("c", [500, 0, 60], ", size_mm = [240, 40, 40]"),
+            "'c' would topple off 'a' and 'b'.\nIts centre is 30 mm past the edge",
+        ),
         (grid([30, 0, 40]), "'cube-1' overlaps 'cube-2'"),
         (grid([50, 0, 30]), "'cube-3' overlaps 'cube-1'"),
         (grid([50, 0, 50]), "'cube-3' is in mid-air.\nFill g-1, and make the third number of pitch_mm"),
@@ -201,6 +211,63 @@ def test_a_bridge_an_overhang_and_a_part_on_a_raised_place_stand():
     )
     raised = "places.up = {xyz_mm = [0, 400, 90]}\n" + part("high", "up")
     assert len(layout(KIND + SHELF + part("a", [445, 0, 70]) + bridge + raised).parts) == 5
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (part("a", [0, 0, 20]), "the part 'a' is inside the base of the arm 'one'"),
+        (part("a", [90, 0, 20]), "the part 'a' is inside the base"),
+        (part("a", [0.4, -0.1, 20]), "All three numbers of xyz_mm are in millimetres"),
+        ("places.p = {xyz_mm = [0.4, -0.1, 20]}", "the place 'p' is inside the base"),
+        ("fixtures.f = {size_mm = [40, 40, 40], xyz_mm = [0.4, -0.1, 20]}", "the fixture 'f' is inside the base"),
+        ('arms.two = {driver = "sim"}', "the arm 'two' stands where the arm 'one' does"),
+        ('arms.two = {driver = "sim", base_xyz_mm = [0, 50, 0]}', "the arm 'two' starts inside the arm 'one'"),
+        ("kinds.k = {size_mm = [0.04, 0.04, 40]}", "partly in metres"),
+        ("kinds.k = {size_mm = [40, 40, 1e-9]}", "partly in metres"),
+        ("fixtures.f = {size_mm = [0.3, 0.2, 40], xyz_mm = [400, 0, 20]}", "partly in metres"),
+        ("format = 0x@", "too many digits"),
+        ("places.p = {xyz_mm = [0x@, 0, 0]}", "too many digits"),
+        ("devices.d = {a = [{b = 0o@}]}", "too many digits"),
+    ],
+)
+def test_what_is_in_an_arm_or_out_of_all_proportion_is_refused(text, words):
+    with pytest.raises(FplError, match=re.escape(words)) as caught:
+        layout(KIND + ARM + text.replace("@", "7" * 5000))
+    assert caught.value.where.line == 3
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        FRAME + part("a", [1.5, 1.5, 1.5], ', size_mm = [3, 3, 3], frame = "f"'),
+        part("a", [400, 0, 0.75], PLATE) + part("b", "a", PLATE) + part("c", "b", PLATE),
+        part("a", [400, 0, 1], TINY) + part("b", [402, 0, 1], TINY) + part("c", [401, 0, 3], TINY),
+        part("a", [400, 0, 0.05], ", size_mm = [210, 297, 0.1]"),
+        ARM + part("a", [100, 0, 20]) + part("b", [85, 85, 20]),
+        ARM + 'arms.two = {driver = "sim", base_xyz_mm = [0, 200, 0]}',
+        ARM + "fixtures.mount = {size_mm = [200, 200, 20], xyz_mm = [0, 0, 10]}",
+        'arms.g = {driver = "sim", model = "gantry"}\n' + part("a", [0, 0, 20]) + "places.p = {xyz_mm = [1, 1, 40]}",
+    ],
+)
+def test_what_is_small_or_close_but_possible_is_read(text):
+    assert layout(KIND + text).kinds
+
+
+def test_names_that_look_alike_are_one_name():
+    text = part('"cafe\u0301\u00a0 noir"', [400, 0, 20], ', colour = "light\u00a0green\u200b"') + part("b", "café noir")
+    cell = layout(KIND + text + 'devices."e\u0301" = {}\ncamera.device = "é"')
+    assert (cell.parts["café noir"].colour, list(cell.devices)) == ("light green", ["é"])
+    with pytest.raises(FplError, match="two of the kinds are named 'é'"):
+        layout('kinds."é" = {}\nkinds."e\u0301" = {}')
+
+
+@pytest.mark.parametrize("name", ["e\u0301\u00a0  x.urdf", "~arm.urdf", "~no such user/arm.urdf"])
+def test_paths_and_ports_stay_as_typed(name):
+    arm = layout(f'[arms.a]\ndriver = "feetech"\nmodel = "{name}"\nport = "{name}"\ncalibration = "{name}"').arms["a"]
+    assert arm.port == name
+    assert arm.model == arm.settings.calibration
+    assert arm.model.name == Path(name).name
 
 
 def test_a_line_is_found_past_long_values_and_marks_within_text():

@@ -149,3 +149,10 @@ def test_what_is_taught_a_hair_from_an_origin_is_not_taken_for_metres(file):
     cell = file.set("arms", "arm", {"tool_xyz_mm": [0.01, 0.0, -0.2]})
     assert cell.places["p"].pose.y == cell.places["g-1"].pose.y == pytest.approx(-0.0003)
     assert cell.arms["arm"].tool_offset.xyz == (0, 0, 0)
+
+
+def test_an_entry_is_edited_under_the_name_that_is_read(file):
+    text = EXAMPLE.replace("places.site", 'places."co\u0302te\u00a0a"')
+    file.path.write_text(text + '[parts.d]\nsize_mm = [9, 9, 9]\non = "co\u0302te  a"\n', "utf-8")
+    assert list(file.set("places", "côte a", {"xyz_mm": [300, 0, 0]}).places) == ["côte a"]
+    assert file.rename("places", "côte a", "site").parts["d"].pose.x == 0.3
