@@ -1,6 +1,7 @@
 """The physics behind a simulated cell. Parts are held by friction alone."""
 
 import math
+import re
 import threading
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -24,6 +25,11 @@ _DOZE = 0.2  # for this many seconds, there is nothing to work out until somethi
 _LEDGE = 0.003  # A strip of contact that is narrower than this bears nothing.
 _UNMOVED = 1e-6
 _CATCH_UP = 0.25  # Physics that falls further behind than this skips the difference.
+_BUSY = 5000  # With more contacts than this it is too slow to catch up at all, and trying would hold up the run.
+_FULL = "ran out of memory, as too many parts press on each other. Leave gaps between them, or use fewer."
+_UNSTABLE = "blew up. Look for things that are inside each other, and for a mass_g that is far too large or small."
+_WARNINGS = {"CONTACTFULL": _FULL, "CNSTRFULL": _FULL, "BADQPOS": _UNSTABLE, "BADQVEL": _UNSTABLE, "BADQACC": _UNSTABLE}
+_FAILURES = {int(getattr(mujoco.mjtWarning, f"mjWARN_{name}")): cause for name, cause in _WARNINGS.items()}
 
 
 class World:
@@ -36,6 +42,7 @@ class World:
         self._stage, self._probe = _stages(scene)
         self._steps: int | None = None
         self._stirred = 0.0
+        self.failure = ""  # Why the physics has stopped for good.
         self._touching: tuple[dict[str, tuple[str, ...]], dict[str, str]] | None = None
         self._seen: dict[str, tuple[list[float], Pose]] = {}  # A part at rest keeps its Pose, which readers cache by.
         self.twins = {name: Twin(self, name) for name in scene.models}
@@ -136,10 +143,12 @@ class World:
             steps, stage = round(now / STEP), self._stage
             due = min(steps - (steps if self._steps is None else self._steps), round(_CATCH_UP / STEP))
             self._steps = max(steps, self._steps or 0)
-            if due <= 0 or stage.data.time > self._stirred + _DOZE:
+            if due <= 0 or self.failure or stage.data.time > self._stirred + _DOZE:
                 return
             awake = stage.data.ntree_awake
-            mujoco.mj_step(stage.model, stage.data, due)
+            if cause := _step(stage, min(due, round(self.period / STEP)) if stage.data.ncon > _BUSY else due):
+                self.failure = f"the simulation {cause}"
+                return
             if max(awake, stage.data.ntree_awake) > len(self.twins):
                 self._touching = None
             if stage.model.nv and abs(stage.data.qvel).max() > _STILL:
@@ -196,6 +205,20 @@ class World:
                 closing = {arm for arm, slots in self._stage.arms.items() if forces[slots.fingers].sum() < -0.1}
                 self._touching = _read_contacts(self._probed(), closing)
             return self._touching
+
+
+def _step(stage: Stage, count: int) -> str:
+    """Gives the cause if the physics fails, and then leaves everything where it was."""
+    before = stage.data.qpos.copy()
+    try:
+        mujoco.mj_step(stage.model, stage.data, count)
+        counts = stage.data.warning.number.tolist()
+        cause = next((cause for kind, cause in _FAILURES.items() if counts[kind]), "") if any(counts) else ""
+    except mujoco.FatalError as error:
+        cause = _FULL if re.search("memory|stack overflow", str(error)) else f"failed: {error}"
+    if cause:
+        stage.data.qpos = before
+    return cause
 
 
 def _stages(scene: Scene) -> tuple[Stage, Stage]:

@@ -1,10 +1,12 @@
 """A whole cell as one MuJoCo model. The collision scene has one of these, and the physics another."""
 
+import logging
 from collections.abc import Mapping
 from itertools import accumulate
 from typing import Any, NamedTuple
 
 import mujoco
+from attrs import evolve
 
 from fpl.errors import FplError
 from robots.kinematics.bodies import SLIDE, add_body, add_chain, add_solids, new_spec, placed
@@ -21,6 +23,11 @@ _STATIC, _PART, _FIRST_ARM = 1, 2, 4  # Collision bits.
 # table pins them there, and they cannot close.
 _SLIPPERY, _FRICTION = 1, 3
 _NEAR = 0.0005  # Surfaces this close are reported as a contact that bears no load, so that resting does not flicker.
+# Parts that touch side by side are one problem for the solver, whose memory grows as the square of their number.
+_CROWD, _SLIMMER = 100, 4e-5  # So when there are more than this, each is made this much narrower.
+
+if not mujoco.get_mju_user_warning():  # Or MuJoCo prints its warnings, and leaves a log in the current folder.
+    mujoco.set_mju_user_warning(logging.getLogger(__name__).debug)
 
 
 class Owner(NamedTuple):
@@ -59,10 +66,16 @@ class Stage:
             name: PartSlots(_slots(start + 7 * index, 7), _slots(start + 6 * index, 6), len(self.owners) + index)
             for index, name in enumerate(parts)
         }
+        slimmer = _SLIMMER * (len(parts) > _CROWD)
         for part in parts.values():
+            part = evolve(part, size=(part.size[0] - slimmer, part.size[1] - slimmer, part.size[2]))
             settings = {"contype": _PART, "conaffinity": _STATIC | _PART, "mass": part.mass, "gap": _NEAR}
             self._add_block(Owner("part", part.name), part, condim=_FRICTION, **settings).add_freejoint()
-        self.model = self._spec.compile()
+        try:
+            self.model = self._spec.compile()
+        except ValueError as error:
+            cause = str(error).splitlines()[0].removeprefix("Error: ")
+            raise FplError(f"the cell cannot be modelled: {cause}.", remedy="Check size_mm and mass_g.") from None
         self.data = mujoco.MjData(self.model)
 
     def put(self, part: str, pose: Pose) -> None:

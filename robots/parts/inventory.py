@@ -52,6 +52,8 @@ class Inventory:
 
     def reading(self, exact: bool = False) -> tuple[Any, ...]:
         """The facts `on`, `held_by` and `at`, as they are now."""
+        if self._world and self._world.failure:
+            raise FplError(self._world.failure)
         situation, now = self.tracker.situation(), self._clock.time
         if (state := (self.scene.version, self.tracker.version, len(self.doubtful))) != self._noted:
             self._noted = state

@@ -4,8 +4,8 @@ from fpl import FplError, idle
 from robots import Cell, Pose
 from robots.cellfile.edit import CellFile
 from robots.layout import Layout
-from robots.skills import at, clear, colour, holding, on, pick, put
-from tests.cell.cells import ARM, SITE, cell_of, cube, tick_until
+from robots.skills import at, clear, colour, holding, on, pick, put, wait
+from tests.cell.cells import ARM, CUBES, SITE, cell_of, cube, tick_until
 
 REAL = '[arms.arm]\ndriver = "grbl"\nport = "no such port"\n'
 EMULATED = '[arms.arm]\ndriver = "grbl"\nport = "emulated"\n'
@@ -92,3 +92,38 @@ def test_an_edit_is_taken_up_and_parts_stay_where_they_are(tmp_path):
 def test_a_cell_may_be_empty():
     with Cell(Layout(), realtime=False) as cell:
         assert cell.world is None and cell.start(idle()).run(timeout=1) == "timeout"
+
+
+def heap(pitch):
+    return f'{CUBES}[places.g]\nxyz_mm = [600, 0, 0]\ngrid = [10, 10, 10]\npitch_mm = {pitch}\nfull_of = "cube"\n'
+
+
+def test_as_many_parts_as_a_cell_may_have_can_touch():
+    with cell_of(heap([30, 30, 30])) as cell:
+        run = cell.start(wait(0.04))
+        run.run()
+        assert run.status == "done"
+
+
+def test_physics_that_runs_out_of_memory_ends_the_run(tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    with cell_of(heap([29.5, 29.5, 30])) as cell, pytest.raises(FplError, match="ran out of memory"):
+        cell.start(wait(1)).run()
+    assert not list(tmp_path.iterdir())
+    assert capfd.readouterr() == ("", "")
+
+
+def test_physics_that_blows_up_ends_the_run_and_any_later_one():
+    with cell_of(cube("a", (400, 0))) as cell:
+        run = cell.start(wait(1))
+        cell.world._stage.data.qvel[0] = 1e20
+        with pytest.raises(FplError, match="blew up"):
+            run.run()
+        assert run.status == "failed"
+        with pytest.raises(FplError, match="blew up"):
+            cell.start(wait(1))
+
+
+def test_a_part_too_slight_to_model_is_refused():
+    with pytest.raises(FplError, match="cannot be modelled"):
+        cell_of(cube("a", (400, 0), (2, 0.5, 0.1), "mass_g = 2e-7"))
