@@ -173,11 +173,7 @@ class Arm:
 
     def stop(self) -> None:
         """Starts braking. A move that is under way, or being planned, raises. The gripper keeps its hold."""
-        with self.pump:
-            self._stops += 1
-            self._jog = None
-            if not self._shut:
-                self.driver.stop()
+        self.pump.urgently(self._brake)  # A driver that hangs must not keep the cell's other arms from stopping.
 
     async def rest(self) -> None:
         """Returns when the arm is still."""
@@ -220,6 +216,8 @@ class Arm:
     async def reconnect(self) -> None:
         self.stop()
         with self.pump:
+            if self._shut:
+                raise ArmError(f"{self.name}: its cell is closed.")
             self.driver.reconnect()
         await self.connect()
 
@@ -260,6 +258,12 @@ class Arm:
                 was_shut, self._shut = self._shut, True
                 if not was_shut:
                     self.driver.close()
+
+    def _brake(self) -> None:
+        self._stops += 1
+        self._jog = None
+        if not self._shut:
+            self.driver.stop()
 
     async def _watch(self, motion: Motion) -> None:
         seen, due = self._situation(), self._clock.time + _LOOKOUT

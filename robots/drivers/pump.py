@@ -3,9 +3,12 @@
 import sys
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 
 from fpl.tables.clock import Clock
+
+_PATIENCE = 0.2  # Seconds that urgent work waits for a poll.
 
 
 def switch_threads_promptly() -> None:
@@ -25,6 +28,7 @@ class Pump:
         self.lock = threading.RLock()
         self.error: Exception | None = None  # What `poll` raised, which ended the pumping.
         self._wake = threading.Event()
+        self._owed: deque[Callable[[], object]] = deque()
         self._closed = False
         if clock.realtime:
             self._thread = threading.Thread(target=self._run, name="fpl pump", daemon=True)
@@ -39,6 +43,16 @@ class Pump:
         self.lock.release()
         self._wake.set()
 
+    def urgently(self, work: Callable[[], object]) -> None:
+        """Does this between polls. If a poll hangs, the caller goes on, and the work is done before the next."""
+        if self.lock.acquire(timeout=_PATIENCE):
+            try:
+                work()
+            finally:
+                self.__exit__()
+        else:
+            self._owed.append(work)
+
     def close(self) -> None:
         """No poll follows this. It is safe to call twice."""
         with self:
@@ -51,6 +65,8 @@ class Pump:
     def _turn(self, now: float) -> None:
         with self.lock:
             try:
+                while self._owed:
+                    self._owed.popleft()()
                 if not self._closed:
                     self._poll(now)
             except Exception as error:

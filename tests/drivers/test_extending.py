@@ -1,5 +1,6 @@
 """A driver from another package: the manual's own, installed as a user would install it, and some that go wrong."""
 
+import asyncio
 import contextlib
 import math
 import re
@@ -204,6 +205,32 @@ def test_a_real_arm_does_not_set_off_again_after_a_call_has_hung(cell_file, monk
         with pytest.raises(ArmError, match=r"a call took 5\.0 s"):
             cell.wait(cell.arms["arm"].move((1, 0, 0, 0, 1, 0)))
     assert len(probe.goals) == 3 + (call == "drive")
+
+
+def test_a_stop_does_not_wait_for_a_call_that_hangs_and_takes_effect_after_it(cell_file, monkeypatch):
+    with Cell.open(cell_file("probe", port="COM3")) as cell:
+        probe, hanging, freed, stopped = Probe.latest, threading.Event(), threading.Event(), threading.Event()
+
+        def hang():
+            hanging.set()
+            freed.wait(60)
+            return probe.joints, None
+
+        monkeypatch.setattr(cell.arms["arm"].driver, "stop", stopped.set)
+        probe.trouble = hang
+        hanging.wait()
+        cell.stop()
+        assert not stopped.is_set()
+        freed.set()
+        assert stopped.wait(60)
+
+
+def test_a_closed_arm_is_not_connected_again(cell_file):
+    with Cell.open(cell_file("probe", port="COM3")) as cell:
+        probe = Probe.latest
+    with pytest.raises(ArmError, match="closed"):
+        asyncio.run(cell.arms["arm"].reconnect())
+    assert Probe.latest is probe
 
 
 def test_a_stop_gets_its_turn_between_slow_calls(cell_file):
