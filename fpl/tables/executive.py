@@ -270,7 +270,8 @@ class Executive:
             yield
         if not self.ended and self._engine.paused is None:
             self._timed_out, self._engine.keep_places = True, False
-            self._engine.pause(f"Timed out after {timeout:g} s.")
+            awaited = "" if self.status == "paused" else self.reason
+            self._engine.pause(f"Timed out after {timeout:g} s. {awaited}".rstrip())
         while not self.ended and (self._status.state == "ending" or self._unsettled()):
             yield
 

@@ -204,3 +204,16 @@ def test_pause_and_reset_are_offered_only_when_they_would_do_something(pendant):
         user.wait(0.1)
         offered.append([name for name in ("Pause", "Reset") if user.button(name).isEnabled()])
     assert offered == [["Pause"], [], ["Pause"], ["Reset"], []]
+
+
+@pytest.mark.parametrize(
+    ("call", "tone"),
+    [("idle('Refill the caps.')", "warn"), ("idle()", "accent"), ("together(idle('Refill.'), wait(60))", "accent")],
+)
+def test_a_run_that_only_asks_for_something_has_the_warning_colour(pendant, call, tone):
+    user = pendant(f"from fpl import *\nfrom robots.skills import *\nmain = {call}", "format = 1")
+    user.click("Automatic")
+    user.click("Start")
+    user.wait(0.5)
+    status = user.panel(Header).status
+    assert (status.text(), status.property("tone")) == ("Running", tone)

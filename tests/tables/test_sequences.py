@@ -258,6 +258,9 @@ def test_what_idle_says_is_the_runs_reason_for_as_long_as_it_waits():
 
     run = Run(task(), person())
     assert (run.tick(), run.reason) == ("running", "Stand clear.") and run.memory.holds(running(idle()))
+    for timeout in 1, 2:
+        assert (run.run(timeout), run.reason) == ("timeout", f"Timed out after {timeout} s. Stand clear.")
+    run.resume()
     run.memory.retract(person())
     assert (run.tick(), run.reason) == ("running", "") and repr(idle()) == "idle()" and idle(None) == idle()
 

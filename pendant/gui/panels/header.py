@@ -14,6 +14,10 @@ from pendant.gui.panel import Panel
 _TONES = {"running": "accent", "done": "good", "idle": "plain", "paused": "warn", "waiting": "warn"}
 
 
+def _actions(tables: Tables) -> list[str]:
+    return [frame.call for frame in tables.frames if frame.kind == "action" and not frame.note]
+
+
 class Header(Panel):
     title = "Header"
     area = "top"
@@ -38,7 +42,7 @@ class Header(Panel):
         self.stop.setFixedWidth(132)
         self.stop.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Ignored)
         self.setLayout(row(column(context, self._run_controls()), self.stop, gap=12))
-        self.watch(self._show_status, Status)
+        self.watch(self._show_status, Status, Tables)
         self.watch(self._show_reason, Status, Tables)
         self.watch(self._show_arm, Status, Arms)
         self.watch(self._show_opened, Loaded)
@@ -82,9 +86,11 @@ class Header(Panel):
         self.mode.select(status.mode)
         self._arm.setCurrentText(status.arm)
 
-    def _show_status(self, status: Status) -> None:
+    def _show_status(self, status: Status, tables: Tables) -> None:
         word = status.activity.partition(" ")[0] or ("stopped" if status.latched else status.status)
-        self.status.say(word.capitalize(), "accent" if status.activity else _TONES.get(word, "bad"))
+        only_asks = word == "running" and status.reason and all(call.startswith("idle(") for call in _actions(tables))
+        tone = "warn" if only_asks else "accent" if status.activity else _TONES.get(word, "bad")
+        self.status.say(word.capitalize(), tone)
         self.start.setVisible(status.status != "paused")
         self.resume.setVisible(status.status == "paused")
         restyle(self.reset, "look", "primary" if status.latched else "")
@@ -94,8 +100,7 @@ class Header(Panel):
                 self.speed.setValue(round(status.speed * 100))
 
     def _show_reason(self, status: Status, tables: Tables) -> None:
-        doing = ", ".join(frame.call for frame in tables.frames if frame.kind == "action" and not frame.note)
-        otherwise = {"running": doing, "idle": self.state.refusal(Start)}
+        otherwise = {"running": ", ".join(_actions(tables)), "idle": self.state.refusal(Start)}
         reason = status.reason or otherwise.get(status.status, "")
         self.reason.say(f"The arm is {status.activity}." if status.activity else reason)
 
