@@ -1,8 +1,11 @@
 """The part of `fpl check` that holds a program's names and values against its cell."""
 
+from collections import OrderedDict
 from collections.abc import Callable, Iterator
+from typing import Any
 
 from fpl.errors import FplError, suggest
+from fpl.logic.memory import Memory
 from fpl.tables.calls import Call
 from fpl.tables.checks.mentions import Mention, mentions
 from fpl.tables.checks.report import Finding
@@ -21,6 +24,22 @@ def signals_read(program: Program, layout: Layout) -> list[str]:
         return []
     names = [each.term.args[0] for each in found if each.term.symbol is skills.signal]
     return names if all(isinstance(name, str) for name in names) else list(layout.signals)
+
+
+class _Signals(OrderedDict[Any, Any]):
+    """The rows of `signal`, by name. Every signal of the cell has one from the start."""
+
+    def get(self, name: Any, default: Any = None) -> Any:
+        if name not in self:
+            raise FplError(f"The cell has no signal named {name!r}.", None, suggest(name, self))
+        return self[name]
+
+
+def refuse_unknown_signals(memory: Memory) -> None:
+    """Until a signal next changes, to look up one that memory lacks raises, wherever its name came from."""
+    rows = memory.tables[skills.signal.layout]
+    if not isinstance(rows.by_key, _Signals):
+        rows.by_key = _Signals(rows.by_key)
 
 
 def vet(scene: Scene, parts: list[str], warn: Callable[[str], object], mention: Mention) -> Iterator[Finding]:
@@ -42,7 +61,10 @@ def vet(scene: Scene, parts: list[str], warn: Callable[[str], object], mention: 
             where = mention.origin(name)
             # A formula may ask whether "table" is held, and a guard may keep it from a call further down.
             outright = isinstance(mention.term, Call) and where == mention.trail[-1][0]
-            if name not in anything:
+            if parameter == "part" and outright and name in layout.places and layout.places[name].supplies:
+                remedy = f"Choose the part that it has ready: when(offers({name!r}, p)) >> pick(p)."
+                yield Finding(f"{name!r} is a feeder, not a part.", where, remedy)
+            elif name not in anything:
                 yield Finding(f"The cell has no place or part named {name!r}.", where, suggest(name, anything))
             elif parameter == "part" and outright and name not in parts:
                 yield Finding(f"The cell has no part named {name!r}.", where, suggest(name, parts))
@@ -50,13 +72,12 @@ def vet(scene: Scene, parts: list[str], warn: Callable[[str], object], mention: 
 
 def _impossible_moves(scene: Scene, warn: Callable[[str], object], mention: Mention) -> Iterator[Finding]:
     """What is only doubtful is a warning."""
-    if isinstance(call := mention.term, Call):
+    for each in misgivings(mention.term, scene):
         where = next((site for site, _ in reversed(mention.trail) if site and is_users(site.file)), None)
-        for each in misgivings(call, scene):
-            if each.certain:
-                yield Finding(each.message, where, each.remedy or "Correct that line.")
-            else:
-                warn(f"{where}: {each.message} {each.remedy}")
+        if each.certain:
+            yield Finding(each.message, where, each.remedy or "Correct that line.")
+        else:
+            warn(f"{where}: {each.message} {each.remedy}")
 
 
 def _impossible_values(layout: Layout, mention: Mention) -> Iterator[Finding]:
@@ -78,4 +99,7 @@ def _unknown_signals_and_grids(layout: Layout, mention: Mention) -> Iterator[Fin
         ((skills.offers, skills.empty), "grid or place", [*grids, *layout.places]),
     ]:
         if mention.term.symbol in symbols and isinstance(name := mention.term.args[0], str) and name not in known:
-            yield Finding(f"The cell has no {noun} named {name!r}.", mention.origin(name), suggest(name, known))
+            remedy = suggest(name, known)
+            if noun == "output" and name in layout.signals:
+                remedy = f"That is an input, and cannot be set. Read it with signal(...) or wait_for({name!r})."
+            yield Finding(f"The cell has no {noun} named {name!r}.", mention.origin(name), remedy)

@@ -163,3 +163,56 @@ def test_a_sensor_that_is_left_out_of_sensors_draws_a_warning(tmp_path):
     with pytest.warns(RuntimeWarning, match="curtain is never read"):
         load_program(str(written(tmp_path, source)))
     assert load_program(str(written(tmp_path, source + "sensors = [curtain]\n"))).sensors
+
+
+WIRED = """format = 1
+arms.arm.driver = "sim"
+kinds.base.size_mm = [30, 30, 30]
+places.bases = {xyz_mm = [400, 0, 0], supplies = "base"}
+outputs.m1_run = {}
+inputs.m1_done = {}
+"""
+NAMED_BY_A_FACT = """
+@relation
+def wire(name): ...
+facts = [wire("m1_dnoe")]
+@rule
+def finished(*, name):
+    yield wire(name), signal(name, True)
+@reactive
+def task(*, name):
+    yield when(GUARD) >> done
+    yield idle()
+main = sequence(set_signal("m1_run"), task())
+"""
+MISSPELT = "no signal named 'm1_dnoe'.\n  1. set_signal(m1_run) runs: signal(m1_run, True)\n  Did you mean 'm1_done'?"
+
+
+def report_on(folder, source):
+    (folder / "cell.toml").write_text(WIRED, encoding="utf-8")
+    program = written(folder, f"from fpl import *\nfrom robots.skills import *\n{source}")
+    return fpl("check", program, "--disturbances", 0, "--seconds", 600).out
+
+
+@pytest.mark.parametrize(
+    ("source", "words"),
+    [
+        (NAMED_BY_A_FACT.replace("GUARD", "wire(name), signal(name, True)"), MISSPELT),
+        (NAMED_BY_A_FACT.replace("GUARD", "wire(name), ~signal(name, ...)"), MISSPELT),
+        (NAMED_BY_A_FACT.replace("GUARD", "finished()"), MISSPELT),
+        (NAMED_BY_A_FACT.replace("GUARD", "wire(name)") + "never = [finished()]", "no signal named 'm1_dnoe'"),
+        ("main = set_signal('m1_done')", "'m1_done'.\n  That is an input, and cannot be set."),
+        ("main = pick('bases')", "offers("),
+        ("main = sequence(place('base-1', 'table'))", "Add an earlier step"),
+        ("@reactive\ndef main():\n yield together(place('base-1', 'table'))", "Add that to the row's conditions"),
+        ("main = sequence(wait(1))\nnever = [running(wait(...))]", "Reorder the steps"),
+    ],
+)
+def test_check_finds_these_slips_and_gives_a_remedy_that_fits(tmp_path, source, words):
+    assert words in report_on(tmp_path, source)
+
+
+@pytest.mark.parametrize(("call", "moves"), [("pick('base-1')", True), ("set_signal('m1_run')", False)])
+def test_a_clean_report_on_an_arm_says_that_collisions_are_unchecked(tmp_path, call, moves):
+    report = report_on(tmp_path, f"main = sequence({call})")
+    assert "No findings" in report and ("Collisions are checked only when it runs" in report) is moves

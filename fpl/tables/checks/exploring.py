@@ -35,6 +35,10 @@ _REMEDIES = {
     "wait": "If that is not meant, add a rule for this state, or declare what ends the wait as a @disturbance.",
     "deadlock": "Claim all of the devices together, in the outermost table that needs them.",
 }
+_WITHOUT_CONDITIONS = {
+    "precondition": "Add an earlier step that makes that true, or use a table, whose rows have conditions.",
+    "never": "Reorder the steps, or run them under a @reactive table whose first rule is for that state.",
+}
 
 
 class _Visit(NamedTuple):
@@ -262,14 +266,19 @@ class Explorer:
         where = next((node.users_line() for node in state.actions), self._site)
         for goal, query in self._never:
             if query.holds(state.memory):
-                return _finding("never", f"{brief(goal)} is on the `never` list, and can come to hold.", where)
+                message = f"{brief(goal)} is on the `never` list, and can come to hold."
+                return (
+                    _chosen_wrongly("never", message, state.actions[0])
+                    if state.actions
+                    else _finding("never", message, where)
+                )
         if failure := state.failure:
             return _finding(failure.status, failure.reason, failure.where or where, failure.remedy)
         for node in filter(None, map(_modelled, state.actions)):
             outcomes = len(state.changes(node))
             if not outcomes:
                 message = f"{brief(node.name)} is chosen, but {need(_lacking(state, node))}."
-                return _finding("precondition", message, node.users_line())
+                return _chosen_wrongly("precondition", message, node)
             if outcomes > 1 and isinstance(node, ActionNode) and node.routine.assume:
                 message = f"{brief(node.name)} assumes its effects, but {outcomes} outcomes of its model may happen."
                 remedy = "Drop `assume=True`, and have the action or a sensor tell which it was."
@@ -316,6 +325,16 @@ def _rank(finding: Finding) -> tuple[bool, int]:
 
 def _finding(kind: str, message: str, where: Site | None, remedy: str = "") -> Finding:
     return Finding(message, where, remedy or _REMEDIES[kind], kind)
+
+
+def _chosen_wrongly(kind: str, message: str, node: Node) -> Finding:
+    """The remedy speaks of conditions only if the line to blame is a row that can have some."""
+    where = node.users_line()
+    written = next(each for each in (node, *node.ancestors()) if each.site == where)
+    choosers = (each.routine.kind for each in written.ancestors() if each.routine.kind not in ("together", "either"))
+    return _finding(
+        kind, message, where, "" if next(choosers, "") in ("triangle", "rules") else _WITHOUT_CONDITIONS[kind]
+    )
 
 
 def _modelled(action: ActionNode) -> Node | None:

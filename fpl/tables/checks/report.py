@@ -75,6 +75,7 @@ class Report:
 
     `cut_short` is the time limit, if it was reached, and `cut_at` the disturbances in the stories being tried then.
     An `endless_wait` is pointed out, but is no finding, since something that has no model may end it.
+    The `caveat` ends the summary.
     """
 
     findings: list[Finding] = attrs.Factory(list)
@@ -85,6 +86,7 @@ class Report:
     cut_short: float | None = None
     cut_at: int = 0
     endless_wait: Finding | None = None
+    caveat: str = ""
 
     @property
     def complete(self) -> bool:
@@ -92,6 +94,9 @@ class Report:
 
     @property
     def summary(self) -> str:
+        return f"{self._verdict()} {self.caveat}".rstrip()
+
+    def _verdict(self) -> str:
         found = len(self.findings)
         states = _counted(self.states, "state")
         scope = f"{states} with up to {_counted(self.limit, 'disturbance')}"

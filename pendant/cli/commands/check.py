@@ -36,9 +36,11 @@ def checked(program: "Program", cell: "Path | None", limit: int = 2, seconds: fl
     """Checks a program against a cell's starting state. No port is opened."""
     import functools
 
+    from fpl.logic.memory import Memory
+    from fpl.tables.calls import routines_in
     from fpl.tables.checks import check
     from fpl.tables.models import Disturbance
-    from pendant.cli.vetting import signals_read, vet
+    from pendant.cli.vetting import refuse_unknown_signals, signals_read, vet
     from pendant.controller.blame import blamed
     from robots import Cell, cellfile
     from robots.layout import Layout
@@ -55,6 +57,11 @@ def checked(program: "Program", cell: "Path | None", limit: int = 2, seconds: fl
             devices += program.names["stand_ins"](twin)
     own = [each for each in program.names.values() if isinstance(each, Disturbance)]
     warn_once = functools.cache(lambda text: print(f"Warning: {text}", file=sys.stderr))
+
+    def consequences(memory: Memory) -> None:
+        outlook.follow(memory)
+        refuse_unknown_signals(memory)
+
     report = check(
         program.goal,
         outlook.memory,
@@ -67,8 +74,12 @@ def checked(program: "Program", cell: "Path | None", limit: int = 2, seconds: fl
         seconds=seconds,
         site=program.site,
         vet=functools.partial(vet, Scene(layout), outlook.parts, warn_once),
-        consequences=outlook.follow,
+        consequences=consequences,
         alike=outlook.alike,
     )
     report.unexplored += outlook.unexplored
+    if layout.arms and not report.findings:
+        claimed = {name for each in routines_in(program.goal, callees=True) for name in each.claims}
+        if not claimed.isdisjoint(["arm", *layout.arms]):
+            report.caveat = "Collisions are checked only when it runs or is exported."
     return report
