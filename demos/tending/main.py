@@ -3,7 +3,7 @@
 from machine import Machine
 
 from fpl import action, done, failed, idle, next_tick, reactive, relation, rule, running, sequence, step, table, when
-from robots.skills import empty, move_to, on, part, pick, place, put, set_signal, signal, wait_for
+from robots.skills import empty, hand_in, move_to, on, part, pick, place, put, set_signal, signal, wait_for
 
 
 @relation(key="blank")
@@ -47,7 +47,7 @@ def carry(blank, where):
 
 @reactive
 def machine_it(blank):
-    yield when(signal("door_open", True)) >> door(False)
+    yield when(signal("door_open", True) | hand_in("chuck")) >> door(False)
     yield cycle(blank)
 
 
@@ -76,7 +76,7 @@ def ships_badly(*, blank):
 # `fpl check` makes sure of these, whenever an input changes and whenever a part is moved or dropped.
 never = [
     signal("person", True) & (running(pick(...)) | running(place(..., ...)) | running(move_to(...))),
-    signal("door_open", True) & running(cycle(...)),
+    (signal("door_open", True) | hand_in("chuck")) & running(cycle(...)),
     signal("door_open", False) & running(place(..., "chuck")),
     ships_badly(),
 ]

@@ -42,7 +42,7 @@ class Inventory:
         self.flow = self.plant.flow if self.plant else Flow()
         self.doubtful: set[str] = set()
         self.on_change: Callable[[], object] = lambda: None
-        self._ground, self._readings, self.sightings = Ground(scene, world), Readings(), Sightings(scene)
+        self._ground, self._readings, self.sightings = Ground(scene, world), Readings(scene), Sightings(scene)
         self._located, self._noted = 0.0, object()
         self.tracker: Tracker = Sensed(scene, arms, world) if world else Believed(scene, arms, scene.start.parts)
         self._ground.prop_up(layout.parts.values())
@@ -51,7 +51,7 @@ class Inventory:
             self._believe(unknown)
 
     def reading(self, exact: bool = False) -> tuple[Any, ...]:
-        """The facts `on`, `held_by` and `at`, as they are now."""
+        """The facts `on`, `held_by`, `at` and `reaching`, as they are now."""
         if self._world and self._world.failure:
             raise FplError(self._world.failure)
         situation, now = self.tracker.situation(), self._clock.time

@@ -1,14 +1,16 @@
-"""The facts `on`, `held_by` and `at`, remade only where something has changed, since each tick reads them."""
+"""The facts about parts and hands, remade only where something has changed, since each tick reads them."""
 
 import math
 from collections.abc import Mapping
 from typing import Any
 
-from robots.layout import TABLE
+from robots.layout import TABLE, Layout, Place
+from robots.motion.scene import Scene
 from robots.motion.situation import Situation
 from robots.parts.tracking import Tracker
 from robots.pose import Pose
-from robots.skills.facts import at, held_by, on
+from robots.skills.approaches import enclosed, inside
+from robots.skills.facts import at, held_by, on, reaching
 
 Supports = Mapping[str, list[str]]
 
@@ -16,7 +18,10 @@ _JITTER = 0.001, math.radians(1)  # `at` ignores less than this.
 
 
 class Readings:
-    def __init__(self) -> None:
+    def __init__(self, scene: Scene) -> None:
+        self._scene = scene
+        self._enclosed: tuple[Layout | None, list[Place]] = None, []
+        self._inside: list[tuple[str, str]] = []
         self.poses: dict[str, Pose] = {}  # As `at` has them.
         self._raw: Mapping[str, Pose] = {}
         self._at: dict[str, Any] = {}
@@ -35,8 +40,13 @@ class Readings:
         if (held, below) != self._resting[0]:
             supports = (on(name, support) for name, each in below.items() for support in each)
             self._resting, self._facts = ((held, below), [*supports, *map(held_by, held.values(), held)]), None
+        if self._enclosed[0] is not (layout := self._scene.layout):
+            self._enclosed = layout, enclosed(layout)
+        if self._enclosed[1] or self._inside:
+            was, self._inside = self._inside, inside(self._scene, situation, self._enclosed[1])
+            self._facts = self._facts if was == self._inside else None
         if self._facts is None:
-            self._facts = (*self._resting[1], *self._at.values())
+            self._facts = (*self._resting[1], *self._at.values(), *(reaching(*each) for each in self._inside))
         return self._facts
 
     def count_as_on(self, part: str, place: str) -> None:

@@ -1,21 +1,26 @@
 """The skills as a program calls them, with their models."""
 
 import asyncio
+import weakref
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from fpl import action, done, idle, reactive, when
 from fpl.errors import FplError
+from fpl.tables.jobs import current
 from robots.arm import Arm
 from robots.layout import TABLE
 from robots.skills import facts, routes
-from robots.skills.facts import beneath, clear, held_by, holding, on, robot, unknown
+from robots.skills.facts import beneath, clear, held_by, holding, on, reaching, robot, unknown
 from robots.skills.hand import SkillError
 from robots.skills.knowledge import binned, can_put, can_reach, stranded
-from robots.skills.performing import Performance
+from robots.skills.performing import Performance, SlipError
 
 if TYPE_CHECKING:
     from robots.cell import Cell
+
+# The part that each call of `move_to` has lost on the way. Trying again with an empty hand would be no success.
+_LOST: weakref.WeakKeyDictionary[object, str] = weakref.WeakKeyDictionary()
 
 
 @action
@@ -24,7 +29,15 @@ async def move_to(target: Any, linear: bool = False, *, arm: Arm, cell: "Cell", 
 
     With `linear=True` it goes in a straight line or not at all. `speed` is in metres a second.
     """
-    await Performance(cell, arm, speed).perform(lambda route: routes.move_to(route, target, linear), [target])
+    performance, call = Performance(cell, arm, speed), current().node
+    if call.attempts and call in _LOST and _LOST[call] != cell.situation().held.get(arm.name):
+        raise SlipError(_LOST[call])
+    _LOST.pop(call, None)
+    try:
+        await performance.perform(lambda route: routes.move_to(route, target, linear), [target])
+    except SlipError as error:
+        _LOST[call] = error.part
+        raise
 
 
 @move_to.model
@@ -95,8 +108,9 @@ def _(seconds: Any) -> Any:
 @reactive
 def put(part: Any, support: Any, *, other: Any, arm: Any = "arm") -> Iterator[Any]:
     """Gets the part onto the support, first putting whatever is in the hand, or on either of them, on the table."""
-    yield when(on(part, support)) >> done
-    yield when(unknown(support)) >> place(part, support)  # Which fails with the cause, before anything moves.
+    yield when(on(part, support), ~reaching(arm, support)) >> done
+    # Here `place` only backs out, or else fails with the cause before anything moves.
+    yield when(on(part, support) | unknown(support)) >> place(part, support)
     yield when(held_by(part, arm), clear(support)) >> place(part, support)
     yield when(held_by(other, arm)) >> place(other, TABLE)
     yield when(holding(part) | holding(support)) >> idle()

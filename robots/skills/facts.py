@@ -9,6 +9,7 @@ from robots.motion.scene import Scene
 from robots.motion.situation import Situation
 from robots.parts.belief import resting_blocks
 from robots.parts.blocks import supports
+from robots.skills.approaches import enclosed, inside
 
 
 @relation
@@ -24,6 +25,11 @@ def held_by(part: Any, arm: Any) -> None:
 @relation(key="part")
 def at(part: Any, pose: Any) -> None:
     """Where the part's centre is, to a millimetre."""
+
+
+@relation
+def reaching(arm: Any, place: Any) -> None:
+    """This arm's tool is within the place's approach."""
 
 
 @relation
@@ -108,6 +114,12 @@ def holding(part: Any) -> Iterator[Any]:
 
 
 @rule
+def hand_in(place: Any) -> Iterator[Any]:
+    """Some arm's tool is within the approach of the place, which must have `approach_mm` in the cell file."""
+    yield reaching(..., place)
+
+
+@rule
 def clear(support: Any) -> Iterator[Any]:
     """True of "table", a bin, an empty place and an uncovered part."""
     yield support == TABLE
@@ -121,7 +133,7 @@ def unknown(support: Any) -> Iterator[Any]:
     yield support != TABLE, ~part(support), ~spot(support, ...)
 
 
-CHANGING = (on, held_by, at)
+CHANGING = (on, held_by, at, reaching)
 
 
 def scene_of(memory: Memory) -> Scene | None:
@@ -171,7 +183,8 @@ def suppose(memory: Memory, scene: Scene, situation: Situation, binned: Mapping[
     below = {**binned, **supports(resting_blocks(scene, situation), scene.layout)}
     resting = [on(name, support) for name, each in below.items() for support in each]
     held = [held_by(name, arm) for arm, name in situation.held.items()]
-    memory.replace(CHANGING, [*resting, *held, *(at(name, pose) for name, pose in situation.parts.items())])
+    hands = [reaching(*each) for each in inside(scene, situation, enclosed(scene.layout))]
+    memory.replace(CHANGING, [*resting, *held, *hands, *(at(name, pose) for name, pose in situation.parts.items())])
 
 
 def starting_memory(scene: Scene) -> Memory:

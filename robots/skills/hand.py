@@ -19,6 +19,7 @@ from robots.skills.travel import Route
 
 Option = TypeVar("Option")
 
+SPARE = 2 * TOUCHING  # A hand must open this much wider than a part.
 _PLAY = 0.006  # Between each finger and the part, when there is no room to open fully.
 _DROP = 0.0005  # A part is let go this far above its support, so that it is never pressed into it.
 _MOST_TILT = math.radians(20)  # For an arm with too few axes to point the way it is asked.
@@ -89,7 +90,7 @@ def grasps(route: Route, memory: Memory, part: str, gripper: Gripper, at: Place 
             there, travel = _stand(route, wanted, taught_joints(route, at))
             tool = Pose.from_rotation(wanted.xyz, there.tool.rotation) if there.tool.angle(wanted) > 1e-3 else wanted
             width = belief.width(route.scene.parts[part], pose, tool)
-            if width > gripper.opening - 2 * TOUCHING:
+            if width > gripper.opening - SPARE:
                 raise SkillError(f"it is {1000 * width:.0f} mm wide, and the hand opens {1000 * gripper.opening:.0f}.")
         except (Refusal, SkillError) as refusal:
             refusals.append(refusal)

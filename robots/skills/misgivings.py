@@ -5,12 +5,15 @@ from typing import NamedTuple
 
 from fpl.errors import FplError
 from fpl.logic.terms import Compound
-from robots.layout import Place
+from robots.layout import Part, Place
 from robots.motion import amounts
 from robots.motion.scene import Scene
+from robots.parts import belief
 from robots.parts.blocks import TOUCHING, block, check_metres, point
 from robots.pose import Pose, millimetres
 from robots.skills.actions import grip, move_to, pick, place, put
+from robots.skills.facts import hand_in
+from robots.skills.hand import SPARE
 from robots.skills.knowledge import solvable
 
 _HEIGHTS = 0.0, 0.02, 0.05, 0.1  # Above a place, at which the tool might be, whatever it holds.
@@ -25,7 +28,13 @@ class Misgiving(NamedTuple):
 
 
 def misgivings(call: Compound, scene: Scene) -> Iterator[Misgiving]:
-    """About a skill's speed and force, and about where it goes, if that is a Pose or the name of a place."""
+    """About a skill's speed and force, the part that it takes and where it goes, and the place in a `hand_in`."""
+    named = call.args[0] if call.args and isinstance(call.args[0], str) else ""
+    if call.symbol is hand_in and (spot := scene.layout.places.get(named)) and not spot.approach_distance:
+        remedy = f"Give {named} an approach_mm that reaches outside it, in the cell file."
+        yield Misgiving(f"hand_in({named!r}) can never hold, since that place has no approach_mm.", remedy)
+    if call.symbol.plain is pick and named in scene.parts:
+        yield from _ungripped(scene, scene.parts[named])
     for name, check in ("speed", amounts.speed), ("force", amounts.force):
         if call.symbol.plain in (move_to, pick, place, grip) and isinstance(call.keywords.get(name), int | float | str):
             try:
@@ -54,6 +63,21 @@ def _unreached(scene: Scene, what: str, tools: list[Pose]) -> Iterator[Misgiving
     if models and not any(solvable(model, tool) for model in models for tool in tools):
         whose = "every arm's" if len(models) > 1 else "the arm's"
         yield Misgiving(f"{what} is out of {whose} reach.", "Move it to where the tool can go.")
+
+
+def _ungripped(scene: Scene, part: Part) -> Iterator[Misgiving]:
+    """Fingers that come from above close across its length or breadth. From the side, they might span its height."""
+    if part.grasp is not None:
+        width = belief.width(part, part.pose, part.pose @ part.grasp)
+    else:
+        from_above = part.pose.downward and all(each.pose.downward for each in scene.layout.places.values())
+        width = min(part.size[:2] if from_above else part.size)
+    opening = max((model.gripper.opening for model in scene.models.values() if model.gripper), default=None)
+    if opening is None and scene.models:
+        yield Misgiving(f"No arm has a gripper, to pick {part.name!r}.", 'Give one gripper = "parallel".')
+    elif opening is not None and width > opening - SPARE:
+        message = f"{part.name!r} is {1000 * width:.0f} mm wide, and no hand opens more than {1000 * opening:.0f}."
+        yield Misgiving(message, f"Check its size_mm. A hand needs {1000 * SPARE:.0f} mm to spare.")
 
 
 def _unborne(scene: Scene, spot: Place) -> Iterator[Misgiving]:

@@ -8,7 +8,9 @@ from robots.layout import Layout, Part, Place
 from robots.motion.scene import Scene
 from robots.parts.flow import Flow
 from robots.skills import facts
+from robots.skills.approaches import enclosed
 from robots.skills.disturbances import DISTURBANCES
+from robots.skills.entering import Entering, interrupted, reached_in
 from robots.skills.facts import at, clear, on, signal, spent
 
 if TYPE_CHECKING:
@@ -88,6 +90,10 @@ class Outlook:
         following = {place.present for place in feeders}
         inputs = [name for name, each in layout.signals.items() if name in read and not each.output]
         self.memory.tell(*(fickle(name) for name in inputs if name not in following))
+        if enclosed(layout):
+            entering = Entering(self._scene, self.unexplored)
+            self.memory.context.update(entering=entering, amend=entering.amend)
+            self.disturbances += reached_in, interrupted
         self.follow(self.memory)
         if layout.camera or not all(part.known for part in layout.parts.values()):
             self.unexplored.append("what the camera may find or miss. The cell file's parts were taken as seen.")

@@ -32,6 +32,12 @@ class _OutdatedError(Exception):
     """The route no longer fits the world."""
 
 
+class SlipError(FplError):
+    def __init__(self, part: str) -> None:
+        super().__init__(f"{part} slipped out of the gripper.")
+        self.part = part
+
+
 class Performance:
     """One call of a skill, on one arm."""
 
@@ -162,7 +168,7 @@ class Performance:
             while not moving.done():
                 await asyncio.wait([moving], timeout=_GLANCE)
                 if self._carried is not None and self._held() != self._carried:
-                    raise FplError(f"{self._carried} slipped out of the gripper.")
+                    raise SlipError(self._carried)
                 if self._shifted(*_MOVED):
                     raise _OutdatedError
             moving.result()

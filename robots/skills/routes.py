@@ -22,7 +22,8 @@ from robots.pose import Pose
 from robots.skills.facts import on, sink
 from robots.skills.hand import SkillError, grasps, openings, settings, taught_joints, unobstructed
 from robots.skills.knowledge import ask, instead, resting_spot, safe_height
-from robots.skills.travel import DOWN, Route, Way
+from robots.skills.stock import part_meant
+from robots.skills.travel import Route, Way
 
 Option = TypeVar("Option")
 
@@ -71,10 +72,11 @@ def place(route: Route, memory: Memory, part: str, support: Any) -> Route:
     with _doing(f"place {part} on {support if isinstance(support, str) else ' and '.join(map(str, support))}"):
         gripper, layout = _gripper(route), route.scene.layout
         names = support if isinstance(support, tuple) else (support,)
-        if route.held is None and memory.holds(sink(support), on(part, support)):
+        leaving = route.held is None or (isinstance(support, str) and support in route.inside())
+        if leaving and memory.holds(sink(support), on(part, support)):
             return route.leave()
         below = _supports(route, memory, part)
-        if route.held is None and all(name in below for name in names):
+        if leaving and all(name in below for name in names):
             return route.leave()
         for name in names:
             _check_support(route, memory, part, name)
@@ -100,13 +102,16 @@ def move_to(route: Route, target: Any, linear: bool = False) -> Route:
     """To joint positions, a pose, a place, or just above a part."""
     with _doing(f"move to {target}"):
         if isinstance(target, Sequence | np.ndarray) and not isinstance(target, str):
+            if not linear and route.inside():
+                route = _out_for(route, route.scene.models[route.arm].fk(tuple(target)))
             return route.move(tuple(target), "target", linear=linear)
         place = route.scene.layout.places.get(target) if isinstance(target, str) else None
         pose, near = _destination(route, target, place), taught_joints(route, place)
         if linear:
             return route.move(pose, "target")
+        route = _out_for(route, pose)
         with contextlib.suppress(Refusal):  # If it is refused, the way over the top gives the reason.
-            if min(route.tool.z, pose.z) - route.hang > route.floor and Way.into(place).direction == DOWN:
+            if min(route.tool.z, pose.z) - route.hang > route.floor and Way.into(place) == Way():
                 return route.move(pose, "target", linear=False, near=near)
         try:
             return route.travel(pose, Way.into(place), "target", near=near)
@@ -114,6 +119,11 @@ def move_to(route: Route, target: Any, linear: bool = False) -> Route:
             if route.firm or not isinstance(target, Pose):
                 raise
             return route.move(pose, "target", linear=False)
+
+
+def _out_for(route: Route, target: Pose) -> Route:
+    """Out of whatever the hand is inside, unless the target is in there too."""
+    return route.back_out() if route.inside().keys() - route.inside(target).keys() else route
 
 
 def back_toward(route: Route, pose: Pose) -> Iterator[Route]:
@@ -199,7 +209,8 @@ def _gripper(route: Route) -> Gripper:
 
 def _supports(route: Route, memory: Memory, part: Any) -> list[str]:
     if not isinstance(part, str) or part not in route.situation.parts:
-        raise SkillError(f"the cell has no part named {part!r}.", remedy=suggest(part, route.situation.parts))
+        remedy = part_meant(part, route.scene.layout, route.situation.parts)
+        raise SkillError(f"the cell has no part named {part!r}.", remedy=remedy)
     return [fact.args[1] for fact in memory.facts(on) if fact.args[0] == part]
 
 

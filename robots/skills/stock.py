@@ -1,9 +1,11 @@
 """Rules for taking parts from feeders and grids, and for filling grids."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from fpl import rule
+from fpl.errors import suggest
+from robots.layout import Layout
 from robots.skills.facts import beneath, clear, doubtful, on, rack, sink, slot, spent, spot, unloading
 
 
@@ -38,3 +40,10 @@ def empty(source: Any) -> Iterator[Any]:
     """A grid has nothing left to offer, or a feeder has given its whole stock."""
     yield rack(source), ~offers(source, ...)
     yield spent(source), ~on(..., source)
+
+
+def part_meant(name: Any, layout: Layout, parts: Iterable[str]) -> str:
+    """The remedy for a name that is given as a part's, and is not."""
+    if isinstance(name, str) and any(name in (each.name, each.grid) for each in layout.places.values()):
+        return f'That is a place. To take a part from it, write `when(offers("{name}", part)) >> pick(part)`.'
+    return suggest(name, parts)

@@ -9,20 +9,20 @@ import numpy as np
 from attrs import evolve, frozen
 
 from robots.kinematics.model import Refusal
-from robots.layout import Place
+from robots.layout import AT_PLACE, Place
 from robots.motion.moves import Motion, plan_move
 from robots.motion.scene import Scene
 from robots.motion.situation import Situation
 from robots.parts import belief
 from robots.parts.blocks import TOUCHING, block
 from robots.pose import Pose, Vector, off_segment
+from robots.skills.approaches import CORRIDOR, THERE, depths, enclosed
 
 DOWN = (0.0, 0.0, -1.0)
 APPROACH = 0.08  # The length of an approach from the side, where the cell file gives none.
 _HEADROOM = (0.03, 0.01)  # Left above what is passed over: by choice, and when the arm cannot go so high.
 _HOP = 0.005  # A part is lifted this far before it slides sideways.
-_CORRIDOR = 0.07  # Half the width of the strip that the hand sweeps.
-_THERE = 0.001
+_BEYOND = 0.01  # The hand backs this far past the start of an approach, so that an arm that sags is still outside.
 
 
 @frozen
@@ -111,6 +111,11 @@ class Route:
             return fingers
         return max(fingers, self.tool.z - block(self.scene.parts[self.held], self.situation.parts[self.held]).bottom)
 
+    def inside(self, tool: Pose | None = None, spare: float = 0.0) -> dict[str, float]:
+        """The places that the tool is inside, or would be at a pose, and how deep."""
+        places = enclosed(self.scene.layout)
+        return depths(self.scene, self.situation, self.arm, tool or self.tool, places, spare) if places else {}
+
     def move(
         self,
         target: Pose | tuple[float, ...],
@@ -157,8 +162,8 @@ class Route:
         """Out of wherever the hand is, up, across, down, and in along `way`. It opens the hand while it is high."""
         end = target.offset(z=_HOP) if way.level and self.held else target
         door = way.start(end)
-        left = way.left_to_go(self.tool, end, _THERE)
-        if left is not None and left > -_THERE and self.tool.angle(target) < 0.01 and not self._must_open(opening):
+        left = way.left_to_go(self.tool, end, THERE)
+        if left is not None and left > -THERE and self.tool.angle(target) < 0.01 and not self._must_open(opening):
             with contextlib.suppress(Refusal):  # Otherwise it starts again from above.
                 return self.move(end, role, touch=touch).move(target, role, touch=touch)
 
@@ -169,8 +174,10 @@ class Route:
             route = route if end is target else route.move(end, "approach", touch=touch)
             return route.move(target, role, touch=touch)
 
+        over_the_door = math.dist(self.tool.xyz[:2], door.xyz[:2]) < AT_PLACE and self.tool.z > door.z - AT_PLACE
+        outside = self.back_out() if self.inside() and not (way.distance and over_the_door) else self
         refusals = []
-        for start, rise, height in self._departures(door):
+        for start, rise, height in outside._departures(door):
             try:
                 risen = start.rise(rise)
             except Refusal as refusal:
@@ -196,21 +203,40 @@ class Route:
         """Back along `way`, and up: above the tallest stack, or as near to that as the arm can go."""
         route = self.move(self.tool.offset(z=_HOP), "retreat", touch=touch) if way.level and self.held else self
         route = route.move(way.start(route.tool), "retreat", touch=touch)
+        route = route.back_out(touch) if way.distance else route
         least = route.tool.z + (0.0 if way.distance else 0.015)
         heights = [max(least, height) for height in route._heights(route.tool)[:-1]]
         for height in heights:
             with contextlib.suppress(Refusal):
-                return route.rise(height, "retreat", touch)
-        return route.rise(least, "retreat", touch)
+                return route.rise(height, "retreat", touch).back_out(touch)
+        return route.rise(least, "retreat", touch).back_out(touch)
+
+    def back_out(self, touch: Iterable[str] = ()) -> "Route":
+        """Out of each place that the hand is inside, along its approach, and a little further if it can go."""
+        with contextlib.suppress(Refusal):
+            return self._out(_BEYOND, touch)
+        return self._out(0.0, touch)
+
+    def _out(self, spare: float, touch: Iterable[str]) -> "Route":
+        route, places = self, self.scene.layout.places
+        for _ in places:
+            if not (inside := route.inside(spare=spare)):
+                break
+            place = min((places[name] for name in inside), key=lambda each: each.pose.distance(self.tool))
+            way = Way(place.approach, inside[place.name])
+            if way.level and route.held and route.tool.z - route.hang < place.pose.z + TOUCHING:
+                route = route.move(route.tool.offset(z=_HOP), "retreat", touch=touch)
+            route = route.move(way.start(route.tool), "retreat", touch=touch)
+        return route
 
     def leave(self, *, touch: Iterable[str] = ()) -> "Route":
         """Finishes a retreat that was interrupted."""
-        start = next(self._ways_out())
+        start = next(self.back_out(touch)._ways_out())
         return start if start.tool.z - start.hang > self.floor else start.retreat(Way(), touch=touch)
 
     def rise(self, height: float, role: str = "rise", touch: Iterable[str] = ()) -> "Route":
         tool = self.tool
-        return self.move(tool.offset(z=height - tool.z), role, touch=touch) if height > tool.z + _THERE else self
+        return self.move(tool.offset(z=height - tool.z), role, touch=touch) if height > tool.z + THERE else self
 
     def _must_open(self, opening: float | None) -> bool:
         return opening is not None and abs(self.situation.openings[self.arm] - opening) > 0.003
@@ -220,8 +246,8 @@ class Route:
         tool = self.tool
         for place in self.scene.layout.places.values():
             way = Way.into(place)
-            left = None if way.direction == DOWN else way.left_to_go(tool, place.pose, _CORRIDOR)
-            if left is not None and -_CORRIDOR / 2 < left < way.distance - _THERE:
+            left = None if way.direction == DOWN else way.left_to_go(tool, place.pose, CORRIDOR)
+            if left is not None and -CORRIDOR / 2 < left < way.distance - THERE:
                 with contextlib.suppress(Refusal):
                     route = self.move(tool.offset(z=_HOP), "retreat") if self.held else self
                     yield route.move(Way(way.direction, way.distance - left).start(route.tool), "retreat")
@@ -236,7 +262,7 @@ class Route:
         passed = [
             each
             for each in belief.obstacles(self.scene, self.situation)
-            if off_segment((each.x, each.y), start.xyz[:2], door.xyz[:2]) < each.span + _CORRIDOR
+            if off_segment((each.x, each.y), start.xyz[:2], door.xyz[:2]) < each.span + CORRIDOR
         ]
         parts = max((each.top for each in passed if each.name not in fixtures), default=0.0)
         both = max((each.top for each in passed), default=0.0)
@@ -249,5 +275,5 @@ class Route:
         """A carried part clears the places that it leaves and goes to, even if nothing is listed beneath them."""
         for place in self.scene.layout.places.values() if self.held else ():
             below = (tool for tool in tools if place.pose.z < tool.z - self.hang + TOUCHING)
-            if any(math.dist(tool.xyz[:2], place.pose.xyz[:2]) < _CORRIDOR / 2 for tool in below):
+            if any(math.dist(tool.xyz[:2], place.pose.xyz[:2]) < CORRIDOR / 2 for tool in below):
                 yield place

@@ -9,7 +9,20 @@ from fpl import rule, sequence
 from robots import Pose
 from robots.cellfile import parse
 from robots.motion.scene import Scene
-from robots.skills import free_spot, grip, holding, instead, move_to, on, pick, place, put, release, safe_height
+from robots.skills import (
+    free_spot,
+    grip,
+    hand_in,
+    holding,
+    instead,
+    move_to,
+    on,
+    pick,
+    place,
+    put,
+    release,
+    safe_height,
+)
 from robots.skills.facts import starting_memory
 from robots.skills.misgivings import misgivings
 from robots.skills.rehearsal import Rehearsal
@@ -240,6 +253,11 @@ shelved = {xyz_mm = [400, 0, 80]}
 chute = {xyz_mm = [400, -250, 80], bin = true}
 [fixtures]
 shelf = {xyz_mm = [400, 0, 40], size_mm = [90, 90, 80]}
+[parts]
+mug = {xyz_mm = [250, 150, 30], size_mm = [90, 90, 60], shape = "cylinder"}
+snug = {xyz_mm = [250, -150, 15], size_mm = [78, 78, 30]}
+bar = {xyz_mm = [550, 150, 15], size_mm = [30, 120, 30]}
+across = {xyz_mm = [550, -150, 15], size_mm = [30, 120, 30], grasp_xyz_mm = [0, 0, 0]}
 """
 
 
@@ -251,6 +269,11 @@ shelf = {xyz_mm = [400, 0, 40], size_mm = [90, 90, 80]}
         (put("a", "far", arm="arm"), [("The place 'far' is out of the arm's reach.", True)]),
         (place("a", "high"), [("'high' is 80 mm above anything", False)]),
         (pick("a", speed=50), [("speed is in m/s", True)]),
+        (hand_in("high"), [("that place has no approach_mm", True)]),
+        (pick("mug"), [("'mug' is 90 mm wide, and no hand opens more than 80.", True)]),
+        (pick("snug"), [("'snug' is 78 mm wide", True)]),
+        (pick("across"), [("'across' is 120 mm wide", True)]),
+        (pick("bar"), []),
         (put("a", "over"), [("which is a waypoint", True)]),
         *((call, []) for call in (move_to("high"), move_to("over"), put("a", "shelved"), put("a", "chute"), pick("a"))),
     ],

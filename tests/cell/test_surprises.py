@@ -4,10 +4,11 @@ import threading
 
 import pytest
 
-from fpl import FplError, done, reactive, relation, when
+from fpl import FplError, done, reactive, relation, sequence, when
 from robots import Calibration, Detector, Pose
-from robots.skills import colour, holding, kind, on, part, pick, place, put, wait
-from tests.cell.cells import ARM, BIN, CUBES, SITE, cell_of, cube, tick_until
+from robots.skills import colour, holding, kind, move_to, on, part, pick, place, put, wait
+from robots.skills.rehearsal import Rehearsal
+from tests.cell.cells import ARM, BIN, CUBES, FEEDER, SITE, cell_of, cube, tick_until
 from tests.cli.running import fpl
 
 EYE = '[devices.eye]\n[camera]\ndevice = "eye"\n'
@@ -169,3 +170,42 @@ def test_check_accepts_a_grid_as_a_source(tmp_path):
     program = f"from fpl import *\nfrom robots.skills import *\n@reactive\ndef main(*, each):\n{rows}"
     (tmp_path / "main.py").write_text(program, "utf-8")
     assert fpl("check", tmp_path / "main.py").out.startswith("No findings.")
+
+
+def drop_on_the_way(cell, goal):
+    run = cell.start(goal)
+    tick_until(run, lambda: cell.memory.holds(holding("a")) and cell.arms["arm"].pose.y > -0.05)
+    cell.world.drop("arm")
+    run.run(timeout=60)
+    return run
+
+
+HIGH = Pose(0.4, 0.2, 0.2)
+
+
+def test_a_move_that_has_lost_its_part_does_not_succeed_empty_handed():
+    with cell_of(SITE, cube("a", (400, -100))) as cell:
+        run = drop_on_the_way(cell, sequence(pick("a"), move_to(HIGH), place("a", "site")))
+        assert run.status == "failed" and run.reason.startswith("move_to(") and "a slipped out" in run.reason
+        assert cell.arms["arm"].pose.distance(HIGH) > 0.02
+        assert cell.start(move_to(HIGH)).run(timeout=60) == "done"
+
+
+def test_a_table_still_goes_back_for_a_part_that_a_move_has_lost():
+    @reactive
+    def show():
+        yield when(holding("a")) >> sequence(move_to(HIGH), put("a", "site"))
+        yield when(on("a", "site")) >> done
+        yield pick("a")
+
+    with cell_of(SITE, cube("a", (400, -100))) as cell:
+        run = drop_on_the_way(cell, show())
+        assert run.status == "done", run.reason
+
+
+@pytest.mark.parametrize("source", ["feeder", "rack"])
+def test_picking_a_source_points_to_offers(source):
+    rack = "[places.rack]\nxyz_mm = [400, 0, 0]\ngrid = [1, 1]\npitch_mm = [50, 50]\n"
+    with cell_of(CUBES, FEEDER, rack) as cell, pytest.raises(FplError) as raised:
+        Rehearsal(cell.scene, cell.situation(), cell.memory).do(pick(source))
+    assert f'offers("{source}", part)' in raised.value.remedy
