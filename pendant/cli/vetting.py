@@ -15,6 +15,7 @@ from robots import skills
 from robots.layout import TABLE, Layout
 from robots.motion.scene import Scene
 from robots.skills.misgivings import misgivings
+from robots.skills.stock import part_meant
 
 
 def signals_read(program: Program, layout: Layout) -> list[str]:
@@ -61,13 +62,11 @@ def vet(scene: Scene, parts: list[str], warn: Callable[[str], object], mention: 
             where = mention.origin(name)
             # A formula may ask whether "table" is held, and a guard may keep it from a call further down.
             outright = isinstance(mention.term, Call) and where == mention.trail[-1][0]
-            if parameter == "part" and outright and name in layout.places and layout.places[name].supplies:
-                remedy = f"Choose the part that it has ready: when(offers({name!r}, p)) >> pick(p)."
-                yield Finding(f"{name!r} is a feeder, not a part.", where, remedy)
-            elif name not in anything:
-                yield Finding(f"The cell has no place or part named {name!r}.", where, suggest(name, anything))
+            if name not in anything:
+                remedy = part_meant(name, layout, parts) if parameter == "part" else suggest(name, anything)
+                yield Finding(f"The cell has no place or part named {name!r}.", where, remedy)
             elif parameter == "part" and outright and name not in parts:
-                yield Finding(f"The cell has no part named {name!r}.", where, suggest(name, parts))
+                yield Finding(f"The cell has no part named {name!r}.", where, part_meant(name, layout, parts))
 
 
 def _impossible_moves(scene: Scene, warn: Callable[[str], object], mention: Mention) -> Iterator[Finding]:
