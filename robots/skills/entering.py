@@ -14,7 +14,7 @@ from robots.motion.scene import Scene
 from robots.pose import Pose
 from robots.skills.actions import grip, move_to, pick, place, release
 from robots.skills.approaches import depth, enclosed
-from robots.skills.facts import held_by, on, reaching
+from robots.skills.facts import beneath, held_by, on, reaching
 
 _MOVING = move_to, pick, place
 
@@ -89,12 +89,14 @@ def reached_in(arm: Any, place: Any) -> Any:
 
 
 @disturbance
-def interrupted(arm: Any, place: Any, *, part: Any, support: Any) -> Iterator[Any]:
+def interrupted(arm: Any, place: Any, *, part: Any, support: Any, below: Any, other: Any) -> Iterator[Any]:
     """A pause, a stop or another rule cuts a skill short, when it has gripped or let go and has yet to back out."""
     picking = _visits() == ("pick", arm, place, (part,)), ~held_by(..., arm)
     placing = _visits() == ("place", arm, place, (part, support)), held_by(part, arm)
     yield when(*picking) >> [held_by(part, arm), ~on(part, ...), reaching(arm, place)]
-    yield when(*placing) >> [on(part, support), ~held_by(part, arm), reaching(arm, place)]
+    placed = [on(part, support), ~held_by(part, arm), reaching(arm, place)]
+    yield when(*placing, ~beneath(support, ...)) >> placed
+    yield when(*placing, beneath(support, below), on(other, below)) >> [*placed, on(part, other)]
 
 
 reached_in.mishap = interrupted.mishap = True  # No program waits for these.

@@ -164,10 +164,10 @@ DONE = 'when(signal("run", True)) >> done'
 OUT = 'when(on("a", "chuck")) >> move_to("park")'
 
 
-def check(tmp_path, rows, more=""):
+def check(tmp_path, rows, more="", arms=ARM):
     program = f"from fpl import *\nfrom robots.skills import *\n{more}\n@reactive\ndef main():\n"
     program += "".join(f"    yield {row}\n" for row in rows) + 'never = [hand_in("chuck") & signal("run", True)]\n'
-    (tmp_path / "cell.toml").write_text(ARM + FROM_ABOVE, "utf-8")
+    (tmp_path / "cell.toml").write_text(arms + FROM_ABOVE, "utf-8")
     (tmp_path / "main.py").write_text(program, "utf-8")
     return fpl("check", tmp_path / "main.py").out
 
@@ -202,3 +202,10 @@ def test_check_says_that_it_cannot_follow_the_hand_through_a_model(tmp_path):
     own = '@action\nasync def peek():\n    await move_to("chuck")\n@peek.model\ndef _():\n    return []\n'
     report = check(tmp_path, ['sequence(peek(), set_signal("run"))'], own)
     assert "whether peek leaves a hand in a place" in report and "No findings in what could be explored" in report
+
+
+@pytest.mark.parametrize(("leaver", "found"), [("left", False), ("right", True)])
+def test_check_knows_whose_hand_is_inside(leaver, found, tmp_path):
+    arms = ARM.replace("arm]", "left]") + ARM.replace("arm]", "right]") + "base_xyz_mm = [700, 0, 0]\n"
+    steps = f'move_to("chuck", arm="left"), move_to("park", arm="{leaver}"), set_signal("run")'
+    assert ("is on the `never` list" in check(tmp_path, [f"sequence({steps})"], arms=arms)) is found
