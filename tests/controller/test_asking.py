@@ -1,8 +1,14 @@
+import json
+import subprocess
+import sys
+
 import pytest
 
+from fpl.logic import codec
 from pendant.controller import commands as c
 from pendant.controller.events import Answers, Explanation, Findings, Marks, Proof, Status, Structures, Tables
 from pendant.controller.services import asking
+from robots.skills.outlook import switched
 from tests.controller.operating import ERRANDS, do, facts, line_of, program_log, refusal, until_status
 
 ACTS = """
@@ -137,3 +143,10 @@ def test_a_finding_comes_from_another_process_and_its_story_plays_in_the_simulat
     until_status(link, "stuck", "failed")
     assert [entry.text.partition(": ")[2] for entry in link.state.log if "Story" in entry.text] == finding.story
     assert link.state[Findings].findings[0] == finding and link.state[Status].mode == "automatic"
+
+
+def test_a_new_controller_knows_how_to_act_out_a_story_about_an_input():
+    told = json.dumps(codec.encode(switched("go", True), strict=True))
+    script = "import json, sys, pendant.controller.controller; from fpl.logic.codec import decode;"
+    script += "print(callable(decode(json.loads(sys.argv[1])).symbol.simulation))"
+    assert subprocess.check_output([sys.executable, "-c", script, told]).strip() == b"True"

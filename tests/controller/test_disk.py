@@ -2,7 +2,6 @@
 
 import errno
 import io
-import os
 import shutil
 import subprocess
 import sys
@@ -99,7 +98,7 @@ def test_fpl_run_finishes_though_its_recording_fills_the_disk(disk, tmp_path, ro
     assert (status, "cut short" in err) == ((0, True) if room else (2, False))
 
 
-@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="only Linux has a device that is always full")
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has a device that is always full")
 def test_fpl_run_finishes_though_its_log_and_its_recording_go_to_a_full_device(tmp_path):
     (tmp_path / "main.py").write_text("from robots.skills import wait\nmain = wait(2)\n")
     (tmp_path / "run.mcap").symlink_to("/dev/full")

@@ -12,7 +12,7 @@ from pendant.controller.errand import Errand, Finished
 from pendant.controller.events import Finding, Findings
 from pendant.controller.service import Service, handles
 from pendant.controller.station import Station
-from robots.skills import disturbances  # noqa: F401  # A story names these, and only a loaded one can be played.
+from robots.skills import outlook  # noqa: F401  # A story names its disturbances, and only a loaded one can be played.
 
 
 class Checking(Service):
