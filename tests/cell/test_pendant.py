@@ -33,25 +33,13 @@ from robots.skills import on, put
 from tests.cell.cells import ARM, CUBES, FEEDER, cube
 from tests.cell.test_kept import SO101
 from tests.cli.running import fpl
+from tests.cli.test_prompts import COUNTING
 from tests.controller.conftest import opened  # noqa: F401
 from tests.controller.operating import do, refusal, tool
 from tests.gui.conftest import pendant, sit_at  # noqa: F401
 
 DEMOS = Path(__file__).parents[2] / "demos"
 TURNED = "[frames.bench]\norigin_mm = [400, 0, 0]\non_x_mm = [400, 50, 0]\ntoward_y_mm = [300, 0, 0]\n"
-COUNTING = """
-from fpl import action, relation
-
-@relation(key="name", persistent=True)
-def runs(name, count): pass
-
-@action
-def main(*, memory):
-    memory.tell(runs("all", count := memory.facts(runs)[0].args[1] + 1))
-    print("run", count)
-
-facts = [runs("all", 0)]
-"""
 
 
 def touch_at(link, x, y):

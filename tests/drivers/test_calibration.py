@@ -11,7 +11,7 @@ from robots.drivers.bus import calibration
 from robots.drivers.protocol import ArmError
 from robots.emulators import feetech
 from tests.fuzzing import EFFORT
-from tests.motion.saving import SAVED
+from tests.saving import SAVED
 
 JOINTS = ["shoulder_pan", "shoulder_lift", "elbow_flex", "wrist_flex", "wrist_roll", "gripper"]
 FILES = ["new-so101-follower", "new-so101-leader", "old-so100-follower", "old-so100-follower-zero-spans"]

@@ -9,7 +9,7 @@ import pytest
 from robots.drivers.grbl.lines import Ack, Alarm, StatusReport, parse
 from robots.emulators.grbl.board import Board
 from robots.emulators.grbl.firmware import GRBL, GRBLHAL
-from tests.motion.saving import mangled
+from tests.fuzzing import mangled
 
 TRANSCRIPTS = {"grbl": GRBL, "grblhal": GRBLHAL}
 

@@ -1,7 +1,5 @@
 """Bad input for the readers whose own areas' tests do not try it."""
 
-import random
-import re
 from pathlib import Path
 
 import pytest
@@ -9,20 +7,10 @@ import pytest
 from fpl import FplError
 from pendant.controller import routine
 from robots.orders.words import Vocabulary
-from tests.fuzzing import EFFORT
+from tests.fuzzing import EFFORT, mangled
 
 pytestmark = pytest.mark.fuzz
 SAMPLES = Path(__file__).with_name("samples")
-SCRAPS = [b"", b"null", b"[]", b"{}", b'"', b"-1", b"1e999", b"nan", b"9" * 400, b"true", b"\n", b"\0", b"\xff"]
-
-
-def mangled(data, count):
-    chance, tokens = random.Random(0), re.findall(rb"[\w.]+|\W", data)
-    for _ in range(count * EFFORT):
-        spoiled = tokens[:]
-        for _ in range(chance.randint(1, 2)):
-            spoiled[chance.randrange(len(tokens))] = chance.choice(chance.choice([tokens, SCRAPS]))
-        yield b"".join(spoiled)
 
 
 @pytest.mark.parametrize(

@@ -12,9 +12,9 @@ import pytest
 from fpl.errors import FplError, Site
 from robots.kinematics.meshes import Meshes
 from robots.kinematics.model import Model
-from tests.fuzzing import EFFORT
+from tests.fuzzing import EFFORT, mangled
 from tests.motion import sizes
-from tests.motion.saving import SAVED, mangled
+from tests.saving import SAVED
 
 URDF = """<?xml version="1.0" encoding="UTF-8"?>
 <robot name="größe">
