@@ -1,12 +1,12 @@
 """A machine never starts with the hand inside, wherever the loading is interrupted."""
 
 import math
-import runpy
 from pathlib import Path
 
 import pytest
 
 from fpl import action, sequence
+from pendant.controller.program import load_program
 from robots import Cell, Pose
 from robots.layout import Place
 from robots.skills import hand_in, move_to, on, pick, place, put
@@ -134,10 +134,9 @@ def test_the_hand_is_sensed_outside_a_run_and_on_an_emulated_arm():
 
 @pytest.mark.parametrize("restart", [False, True], ids=["pause", "stop"])
 @pytest.mark.parametrize("phase", range(3))
-def test_the_tending_demo_never_starts_its_machine_on_the_hand(restart, phase, monkeypatch):
+def test_the_tending_demo_never_starts_its_machine_on_the_hand(restart, phase):
     """It is interrupted again and again while the hand is inside, both in loading and in unloading."""
-    monkeypatch.syspath_prepend(DEMO)
-    program = runpy.run_path(str(DEMO / "main.py"))
+    program = load_program(str(DEMO)).names
     with Cell.open(DEMO / "cell.toml", realtime=False, simulate=True) as cell:
         devices = program["stand_ins"](cell)
         levels, arm = devices["machine"].levels, cell.arms["arm"]

@@ -325,7 +325,7 @@ def test_memory_stays_flat():
 
     tracemalloc.start()
     try:
-        assert -used_after(range(500)) + used_after(range(500, 5000)) < 4000
+        assert -used_after(range(500)) + used_after(range(500, 20_500)) < 40_000  # Other threads count too.
     finally:
         tracemalloc.stop()
 
