@@ -24,6 +24,7 @@ from robots.pose import Array, Joints, Pose
 
 _GLANCE = 0.02  # Seconds between looks at a busy driver,
 _LOOKOUT = 0.1  # and at whether anything has come into the way.
+_LOOSE, _SLUGGISH = 0.001, 1.0  # Fingers that have not opened by so many metres, after so many seconds, have jammed.
 
 
 class Arm:
@@ -40,6 +41,7 @@ class Arm:
         self._motion: Motion | None = None
         self._path: Array | None = None
         self._jog: tuple[object, Joints] | None = None  # What was asked, and where the arm was when it first was.
+        self._force: float | None = None  # That of the last grip.
         self._stops = 0
         self._shut = False
         self.pump = Pump(clock, driver.period, driver.poll)
@@ -157,18 +159,26 @@ class Arm:
         self._gripper()
         with self._command(await self._connected()):
             self.driver.grip(amounts.force(force))
-            self.closed = True
+            self.closed, self._force = True, force
         await self._until(lambda status: not status.gripping)
         return self._succeeded().holding
 
     async def release(self, opening: float | None = None) -> None:
-        """Opens the fingers, fully or to this gap."""
+        """Opens the fingers, fully or to this gap. If they stay shut on a part, it grips again and raises."""
         gripper = self._gripper()
         opening = min(amounts.opening(opening) or math.inf, gripper.opening)
         with self._command(await self._connected()):
+            before = self.status
             self.driver.release(opening if gripper.adjustable else gripper.opening)
             self.closed = False
         await self._until(lambda status: not status.gripping)
+        if (
+            before.holding
+            and opening > before.opening + 2 * _LOOSE
+            and await self._stays_below(before.opening + _LOOSE)
+        ):
+            await self.grip(self._force)  # Or else the part would fall whenever the jam cleared.
+            raise ArmError(f"{self.name}: the fingers did not open.", remedy="See whether the gripper has jammed.")
         self._succeeded()
 
     def stop(self) -> None:
@@ -276,6 +286,11 @@ class Arm:
                 seen = now
                 if hit := self._scene.first_hit(evolve(now, paths={}), self.name, path, motion.touch):
                     raise collision(self.model, path, hit)
+
+    async def _stays_below(self, gap: float) -> bool:
+        due = self._clock.time + _SLUGGISH
+        status = await self._until(lambda now: now.opening >= gap or self._clock.time >= due)
+        return status.mode == "ready" and status.opening < gap
 
     async def _connected(self) -> int:
         """Waits out a handshake. Gives the count of stops before it, so that one made meanwhile is not lost."""
