@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import weakref
 from collections.abc import Awaitable, Callable, Collection, Iterator
 from contextlib import contextmanager
 from numbers import Real
@@ -10,6 +11,7 @@ from attrs import evolve
 
 from fpl.errors import FplError
 from fpl.tables.clock import Clock
+from fpl.tables.jobs import ActionJob, commander
 from robots.drivers.protocol import ArmError, ArmStatus, Driver
 from robots.drivers.pump import Pump
 from robots.kinematics.chain import Gripper
@@ -24,6 +26,7 @@ from robots.pose import Array, Joints, Pose
 
 _GLANCE = 0.02  # Seconds between looks at a busy driver,
 _LOOKOUT = 0.1  # and at whether anything has come into the way.
+_LEASE = 0.2
 _LOOSE, _SLUGGISH = 0.001, 1.0  # Fingers that have not opened by so many metres, after so many seconds, have jammed.
 
 
@@ -42,7 +45,9 @@ class Arm:
         self._path: Array | None = None
         self._jog: tuple[object, Joints] | None = None  # What was asked, and where the arm was when it first was.
         self._force: float | None = None  # That of the last grip.
-        self._stops = 0
+        self._mover: weakref.ref[ActionJob] | None = None  # The action that last set it moving.
+        self._leased_until = 0.0
+        self._stops = self._stops_before_motion = 0
         self._shut = False
         self.pump = Pump(clock, driver.period, driver.poll)
 
@@ -133,6 +138,7 @@ class Arm:
         A move that cannot be made is refused before it starts. If something comes into its way later, it brakes.
         """
         stops = await self._connected()
+        await self._until(lambda _: not self._motion or self._stops == self._stops_before_motion)
         if self.status.moving:
             with self._command(stops):
                 self._exclusive()
@@ -142,8 +148,9 @@ class Arm:
         motion = self.plan(target, linear, speed, touch=touch, near=near)
         with self._command(stops):
             self._exclusive()
+            self._note_mover(math.inf)
             self.driver.follow(motion, self._pace(motion))
-            self._motion, self._path = motion, motion.path
+            self._motion, self._path, self._stops_before_motion = motion, motion.path, stops
         try:
             await self._watch(motion)
         except (asyncio.CancelledError, Exception):
@@ -189,7 +196,7 @@ class Arm:
         """Returns when the arm is still."""
         await self._until(lambda status: not status.moving)
 
-    def jog(self, velocity: Values, frame: JogFrame = "cell", lease: float = 0.2) -> None:
+    def jog(self, velocity: Values, frame: JogFrame = "cell", lease: float = _LEASE) -> None:
         """Moves at this velocity for `lease` seconds, so call it again and again.
 
         `frame` is "joint", or the axes of the tool's (vx, vy, vz) or (vx, vy, vz, wx, wy, wz): "cell", "base", "tool"
@@ -210,6 +217,7 @@ class Arm:
             self.stop()
             raise
         with self._command(stops):
+            self._note_mover(until)
             self.driver.steer(jog.velocities, until)
             self._jog, self._path = (asked, began), jog.path
 
@@ -275,6 +283,19 @@ class Arm:
         if not self._shut:
             self.driver.stop()
 
+    def _note_mover(self, until: float) -> None:
+        job = commander()
+        self._mover, self._leased_until = weakref.ref(job) if job else None, until
+        if job:
+            job.brakes.add(self._brake_for)
+
+    def _brake_for(self, job: ActionJob) -> None:
+        """The action has ended or been interrupted. One that steers by returning again and again keeps its lease."""
+        if self._mover and self._mover() is job and (self._motion or self.status.moving):
+            returned = job.task.done() and not (job.doomed or job.verdict)
+            if not (returned and self._leased_until <= self._clock.time + _LEASE):
+                self.stop()
+
     async def _watch(self, motion: Motion) -> None:
         seen, due = self._situation(), self._clock.time + _LOOKOUT
         while self.status.moving:
@@ -319,6 +340,7 @@ class Arm:
             raise ArmError(self.locked)
         if stops not in (None, self._stops):
             raise ArmError(f"{self.name} was stopped.")
+        commander()
 
     def _exclusive(self) -> None:
         if self._motion:

@@ -175,9 +175,9 @@ class Cell:
             self.sense()
 
     def stop(self, reason: str = "The cell was stopped.") -> None:
-        """Brakes every arm at once, and stops the run. It is safe from any thread."""
+        """Brakes every arm at once, and stops the run, whose clean-up cannot move one. It is safe from any thread."""
         if self._run is not None:
-            self._run.stop(reason)
+            self._run.halt(reason)
         with contextlib.ExitStack() as each:
             for arm in self.arms.values():
                 each.callback(arm.stop)

@@ -31,6 +31,7 @@ class Crew:
         self.blocked: dict[Node, list[tuple[str, Node]]] = {}  # Who is waiting for which devices, and for whom.
         self.may_start: Callable[[Node], bool] = lambda node: True
         self.ending = False
+        self.halted = self.held = ""  # Why not even a clean-up may start a motion: for good, and until resumed.
         self._announced: object = None  # The calls last announced, unless an action has started or stopped since.
         self.sleepers: list[tuple[ActionJob, asyncio.Future[None]]] = []  # Those that await the next tick.
         self.faults: list[tuple[Any, str]] = []  # Failures to inject: a pattern for the call, and the reason.
@@ -52,6 +53,7 @@ class Crew:
                     job.parked_at = None
                 else:
                     job.parked_at = self.clock.time if job.parked_at is None else job.parked_at
+                    job.brake()
                     lingering += [] if placed and keep_places else [node]
                     continue
             if node.stepwise and not (job.action.restartable or self.ending) and (placed or not job.can_wait()):
@@ -80,6 +82,7 @@ class Crew:
 
     def doom(self, job: ActionJob, verdict: Exception | None = None) -> None:
         job.doomed, job.verdict, job.node.started, self._announced = True, verdict, False, None
+        job.brake()
         if job.node.children or job.node.stepwise:
             job.node.restart()
             self.tree.dirty = True
@@ -126,6 +129,7 @@ class Crew:
 
     def _dismiss(self, job: ActionJob) -> None:
         del self.jobs[job.node]
+        job.brake()
         job.node.started, self._announced = False, None
         for ancestor in job.node.ancestors() if self.jobs else ():
             if ancestor in self.jobs:

@@ -159,6 +159,16 @@ class Executive:
         """From any thread: ends the run as `stopped`, once its actions have cleaned up."""
         self._order(lambda: self._status.end("stopped", reason))
 
+    def halt(self, reason: str) -> None:
+        """As `stop`, but from this moment no action, even in its clean-up, can set an arm moving."""
+        self.crew.halted = self.crew.halted or reason
+        self.stop(reason)
+
+    def hold(self, reason: str) -> None:
+        """As `pause`, but no clean-up can set an arm moving until the run is resumed."""
+        self._order(lambda: setattr(self.crew, "held", reason))
+        self.pause(reason)
+
     def abort(self, reason: str) -> None:
         """From any thread: ends the run as `failed`, for a cause outside it."""
         self._order(lambda: self._status.end("failed", reason))
@@ -179,6 +189,7 @@ class Executive:
 
     def _resume(self) -> None:
         self._engine.paused, self._engine.keep_places, self._timed_out = None, True, False
+        self.crew.held = ""
 
     def tick(self) -> str:
         """Waits for its turn on the clock; senses, chooses, stops and starts; and returns the status.
@@ -217,7 +228,9 @@ class Executive:
             where = f"{error.where}: " if isinstance(error, FplError) and error.where else ""
             self._status.end("failed", where + describe(error))
         else:
-            self._status.end("stopped", "Interrupted.")
+            reason = "The program called sys.exit()." if isinstance(error, SystemExit) else "Interrupted."
+            self.crew.halted = self.crew.halted or reason
+            self._status.end("stopped", reason)
         try:
             while not self.ended:
                 self._tick()
@@ -288,7 +301,7 @@ class Executive:
             if pressed:
                 raise KeyboardInterrupt
             pressed = True
-            self.stop("Interrupted.")
+            self.halt("Interrupted.")
 
         ours = threading.current_thread() is threading.main_thread()
         ours = ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler

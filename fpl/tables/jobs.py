@@ -6,7 +6,7 @@ import functools
 import inspect
 import time
 import weakref
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from fpl.errors import FplError, call_site
@@ -48,6 +48,7 @@ class ActionJob:
         self.doomed = False  # It is to be cancelled, as soon as the calls that it awaits have stopped.
         self.cancelled_at: float | None = None
         self.verdict: BaseException | None = None  # What went wrong, if that counts as a try.
+        self.brakes: set[Callable[[ActionJob], object]] = set()  # Of the devices that it has set moving.
         self.task = self.clock.loop.create_task(self._perform())
         self.task._log_destroy_pending = False  # type: ignore[attr-defined]
 
@@ -102,6 +103,11 @@ class ActionJob:
     def emit(self, kind: str, detail: str) -> None:
         self.crew.stream.emit(kind, self.node, detail)
 
+    def brake(self) -> None:
+        """What it set moving must not go on without it, even in a task of its own."""
+        while self.brakes:
+            self.brakes.pop()(self)
+
     def can_wait(self) -> bool:
         """Whether it is between steps: awaiting a call, and so not driving a device of its own."""
         if self.action.restartable or not self.requests:
@@ -116,6 +122,19 @@ async def _in_thread(body: functools.partial[Any]) -> Any:
     except asyncio.CancelledError:
         await thread  # A thread cannot be cancelled, so the action is stopping until it returns.
         raise
+
+
+def commander() -> ActionJob | None:
+    """For a device that is told to move: the job that tells it, if any does. Raises if that job may move nothing."""
+    if (reference := _JOB.get(None)) is None:
+        return None
+    job = reference()
+    if job is None or job.task.done() or job.crew.jobs.get(job.node) is not job or job.parked_at is not None:
+        remedy = "Await the task, and cancel it when the action is cancelled."
+        raise FplError("A task cannot move a device once its action has ended or been interrupted.", None, remedy)
+    if reason := job.crew.halted or job.crew.held:
+        raise FplError(reason)
+    return job
 
 
 def current() -> ActionJob:

@@ -151,6 +151,8 @@ class Controller:
             except Exception as error:
                 self.mistake = error
                 raise
+            except SystemExit:
+                pass  # The program's own call. The run has ended and says so, and the controller lives on.
         else:
             station.cell.clock.advance(IDLE_PERIOD)
             station.cell.sense()

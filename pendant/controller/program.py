@@ -16,7 +16,7 @@ from attrs import frozen
 
 from fpl.errors import FplError, Site, suggest
 from fpl.logic.memory import Memory
-from fpl.tables.calls import Routine, as_call, routines_in
+from fpl.tables.calls import Call, Routine, as_call, routines_in
 from fpl.tables.sensors import Sensor
 from pendant.controller.blame import blamed
 from pendant.controller.source import read_source
@@ -169,7 +169,11 @@ def _listed(module: ModuleType, title: str) -> list[Any]:
 
 def _goal(module: ModuleType, path: Path, name: str) -> Any:
     if name not in vars(module):
-        known = [each for each, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__]
+        known = [
+            each
+            for each, value in vars(module).items()
+            if isinstance(value, Call) or (isinstance(value, Routine) and value.__module__ == module.__name__)
+        ]
         remedy = f"{suggest(name, known)} Choose one with {path.name}:NAME, or define {name} as a table."
         raise FplError(f"this program defines no `{name}`.", Site(str(path)), remedy)
     goal = vars(module)[name]

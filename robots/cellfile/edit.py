@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import tomlkit
-from tomlkit.items import Table
+from tomlkit.items import Array, Table
 
 from fpl.errors import FplError, Site, suggest
 from fpl.files import read_text, rewrite_text
@@ -59,7 +59,7 @@ class CellFile:
                 if value is None:
                     entries[key].pop(field, None)
                 else:
-                    entries[key][field] = _tidy(value)
+                    _assign(entries[key], field, _tidy(value))
             return None
 
         return self._edit(change)
@@ -148,6 +148,18 @@ def _add(document: Any, section: str, name: str, values: Mapping[str, Any]) -> _
         return lambda text: f"{text.rstrip()}\n\n{tomlkit.dumps({section: {name: entry}})}"
     document.setdefault(section, tomlkit.table(is_super_table=True))[name] = entry
     return None
+
+
+def _assign(container: Any, key: str | int, value: Any) -> None:
+    """A list is changed item by item, since it may have comments between them."""
+    old = container.get(key) if isinstance(key, str) else container[key]
+    if isinstance(old, Array) and isinstance(value, list):
+        for index, each in enumerate(value[: len(old)]):
+            _assign(old, index, each)
+        old.extend(value[len(old) :])
+        del old[len(value) :]
+    else:
+        container[key] = value
 
 
 def _dotted(document: Any, section: str) -> bool:

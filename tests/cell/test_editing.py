@@ -156,3 +156,18 @@ def test_an_entry_is_edited_under_the_name_that_is_read(file):
     file.path.write_text(text + '[parts.d]\nsize_mm = [9, 9, 9]\non = "co\u0302te  a"\n', "utf-8")
     assert list(file.set("places", "côte a", {"xyz_mm": [300, 0, 0]}).places) == ["côte a"]
     assert file.rename("places", "côte a", "site").parts["d"].pose.x == 0.3
+
+
+def test_comments_inside_a_list_are_kept(file):
+    text = "format = 1\n[places.p]\nxyz_mm = [\n  300,  # from the fence\n  200,\n  0,  # do not lower\n]\n"
+    file.path.write_text(text, "utf-8")
+    file.set("places", "p", {"xyz_mm": (300.0, 210.0, 0.0)})
+    assert file.path.read_text("utf-8") == text.replace("200", "210")
+
+
+@pytest.mark.parametrize("counts", [[2, 1], [2, 2, 2]])
+def test_a_list_may_change_its_length(file, counts):
+    file.set("places", "p", {"xyz_mm": (300, -200, 0), "grid": [1, 1, 2], "pitch_mm": [50, 50, 30]})
+    file.set("places", "p", {"grid": [1, 2], "pitch_mm": [50, 50]})
+    file.set("places", "p", {"grid": counts, "pitch_mm": [50] * len(counts)})
+    assert file.values("places", "p")["grid"] == counts

@@ -28,6 +28,7 @@ HEAD = "from fpl import *\n@action\ndef act(): pass\n"
         ("main = act()\nfacts = ['text']\n", 5, "text"),
         ("main = act()\nsensors = [print]\n", 5, "not a sensor"),
         ("mian = act()\n", 0, "no `main`"),
+        ("mian = act()\n", 0, "Did you mean 'mian'?"),
     ],
 )
 def test_a_mistake_is_given_with_its_file_line_and_cause(tmp_path, source, line, cause):

@@ -198,3 +198,35 @@ def test_a_jog_into_the_edge_of_reach_says_so_and_the_way_out_still_works(tower)
     x = tool(tower)[0]
     hold(tower, Jog("base", 0, -1.0), 1)
     assert tool(tower)[0] < x - 0.02
+
+
+BACKING_OFF = """
+from fpl import action
+from robots import Pose
+
+@action
+async def main(*, arm):
+    try:
+        await arm.move(Pose(0.4, 0.25, 0.2), speed=0.05)
+    finally:
+        await arm.move(Pose(0.3, -0.2, 0.25))
+"""
+
+
+def test_changing_mode_does_not_start_a_clean_ups_move(opened):
+    link = opened(BACKING_OFF, "cell.toml")
+    do(link, SetMode("automatic"))
+    do(link, Start())
+    link.advance(0.6)
+    do(link, SetMode("manual"))
+    assert stays_still(link)
+    do(link, Resume())
+    assert not stays_still(link)
+
+
+def test_a_program_that_exits_ends_its_run_and_not_the_controller(opened):
+    link = opened("import sys\nfrom fpl import action\n@action\ndef main():\n    sys.exit()\n", "cell.toml")
+    do(link, SetMode("automatic"))
+    do(link, Start())
+    link.advance(0.5)
+    assert (link.state[Status].status, link.state[Status].reason) == ("stopped", "The program called sys.exit().")

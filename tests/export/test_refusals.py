@@ -239,6 +239,8 @@ def test_bad_input_is_status_2(shop):
     assert "either" in shop.refusal("krl", "--order", "build a tower", status=2)
     assert fpl("export", "--to", "krl").status == 2
     assert "would overwrite" in fpl("export", shop.program, "--to", "krl", "-o", shop.cell).err
+    (words := shop.cell.with_name("cell.words.txt")).write_text("format = 1\n", "utf-8")
+    assert "would overwrite" in fpl("export", shop.program, "--to", "krl", "-o", words).err
     assert "amr" in shop.set_up('main = put("a", "site", amr="arm")').refusal("krl", status=2)
     assert "write 0.05." in shop.set_up('main = put("a", "site", speed=50)').refusal("krl", status=2)
     assert "no arm" in shop.set_up('main = pick("a")', model=None).refusal("krl", status=2)

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from robots.layout import Layout
 
 _TO_HELP = "mal, al, urscript, rapid, krl or gcode; or a Python file that defines a language."
-_WORK = {".py", ".toml", ".urdf", ".xacro", ".xml", ".stl", ".obj", ".json", ".sqlite", ".mcap", ".pddl"}
+_WORK = ".py", ".toml", ".words.txt", ".urdf", ".xacro", ".xml", ".stl", ".obj", ".json", ".sqlite", ".mcap", ".pddl"
 _OPEN_LOOP_HELP = "Leave out what the language cannot keep, and list it in the header."
 
 
@@ -80,7 +80,8 @@ def command(
 
 def _check_replaceable(output: Path, inputs: list[Path | None]) -> None:
     """An earlier export is replaced, but a slip of the keyboard must not cost someone's work."""
-    if output.exists() and (output.suffix.lower() in _WORK or any(each and output.samefile(each) for each in inputs)):
+    ours = output.name.lower().endswith(_WORK)
+    if output.exists() and (ours or any(each and output.samefile(each) for each in inputs)):
         remedy = "Choose another file for -o, or delete this one first."
         raise FplError("export would overwrite a file of a kind that fpl reads.", Site(str(output)), remedy)
 

@@ -26,7 +26,7 @@ class Restarting(Service):
         cell.kept.afresh()
         cell.memory.tell(*(fact for fact in (program.facts if program else ()) if fact.symbol.persistent))
         self._summary = ""
-        self.note("What was kept has been forgotten.")
+        self.note("What was kept has been forgotten." if cell.kept.path else "This run neither reads nor keeps facts.")
 
     @handles(KeepIt)
     def keep(self, _: KeepIt) -> None:

@@ -44,7 +44,7 @@ class Running(Service):
         if command.mode != station.mode:
             station.cancel_activities()
             if run := station.active_run:
-                run.pause("The mode was changed.")
+                run.hold("The mode was changed.")
             for arm in station.cell.arms.values() if not run else ():
                 arm.stop()
             station.mode = command.mode
