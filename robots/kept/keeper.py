@@ -135,7 +135,15 @@ class Keeper:
         found = [f"{count} {'fact' if count == 1 else 'facts'} of {name}" for name, count in counts.items()]
         if self._ledger:
             found.append("where one part is" if len(self._ledger) == 1 else f"where {len(self._ledger)} parts are")
-        return f"Kept from the last run: {'; '.join(found)}." if found else ""
+        summary = f"Kept from the last run: {'; '.join(found)}." if found else ""
+        if self._ledger is None and (name := self._part_named_in_facts()):
+            summary += f" The simulated parts begin anew, so what is kept about {name} now describes a fresh one."
+        return summary
+
+    def _part_named_in_facts(self) -> str | None:
+        layout = self._inventory.scene.layout
+        names = (each for fact in self._memory.kept_facts() for each in fact.args if isinstance(each, str))
+        return next((name for name in names if name in layout.parts or name.rpartition("-")[0] in layout.kinds), None)
 
     def _place(self, part: Part, where: Whereabouts) -> Place | None:
         layout = self._inventory.scene.layout

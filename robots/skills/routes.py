@@ -112,7 +112,9 @@ def move_to(route: Route, target: Any, linear: bool = False) -> Route:
         route = _out_for(route, pose)
         with contextlib.suppress(Refusal):  # If it is refused, the way over the top gives the reason.
             if min(route.tool.z, pose.z) - route.hang > route.floor and Way.into(place) == Way():
-                return route.move(pose, "target", linear=False, near=near)
+                direct = route.move(pose, "target", linear=False, near=near)
+                if route.height_to_keep_out(direct) is None:
+                    return direct
         try:
             return route.travel(pose, Way.into(place), "target", near=near)
         except Refusal:

@@ -15,7 +15,7 @@ from robots.motion.scene import Scene
 from robots.motion.situation import Situation
 from robots.parts import belief
 from robots.parts.blocks import TOUCHING, block
-from robots.pose import Pose, Vector, off_segment
+from robots.pose import Array, Pose, Vector, off_segment
 from robots.skills.approaches import CORRIDOR, THERE, depths, enclosed
 
 DOWN = (0.0, 0.0, -1.0)
@@ -169,7 +169,17 @@ class Route:
 
         def arrive(route: Route, height: float, linear: bool) -> Route:
             route = route.release(opening) if opening and route._must_open(opening) else route
-            route = route.move(door.offset(z=max(0.0, height - door.z)), "over", linear=linear, near=near)
+            crossed = route.move(door.offset(z=max(0.0, height - door.z)), "over", linear=linear, near=near)
+            if (top := route.height_to_keep_out(crossed)) is not None:
+                for straight in linear, True:
+                    with contextlib.suppress(Refusal):
+                        risen, over = route.rise(top), door.offset(z=max(0.0, top - door.z))
+                        higher = risen.move(over, "over", linear=straight, near=near)
+                        if risen.height_to_keep_out(higher) is None:
+                            return enter(higher)
+            return enter(crossed)
+
+        def enter(route: Route) -> Route:
             route = route.move(door, "approach") if way.distance else route
             route = route if end is target else route.move(end, "approach", touch=touch)
             return route.move(target, role, touch=touch)
@@ -189,6 +199,21 @@ class Route:
                 except Refusal as refusal:
                     refusals.append(refusal)
         raise refusals[0]
+
+    def height_to_keep_out(self, after: "Route") -> float | None:
+        """If the one further move of `after` cuts through a place that it has no business in: a height to pass over."""
+        places, step = enclosed(self.scene.layout), after.steps[-1] if after is not self else None
+        if not (places and isinstance(step, RouteMove)):
+            return None
+        exempt = {*self.inside(spare=_BEYOND / 2), *after.inside(spare=2 * _BEYOND)}
+        places = [place for place in places if place.name not in exempt]
+        heights = []
+        for tool in _along(step.motion.points) if places else ():
+            if depths(self.scene, self.situation, self.arm, tool, places, _BEYOND / 2):
+                while depths(self.scene, self.situation, self.arm, tool, places, _BEYOND):
+                    tool = tool.offset(z=_BEYOND / 2)
+                heights.append(tool.z)
+        return max(heights, default=None)
 
     def _departures(self, door: Pose) -> Iterator[tuple["Route", float, float]]:
         """Where to set out from, how high to rise there, and at what height to arrive; best first."""
@@ -277,3 +302,10 @@ class Route:
             below = (tool for tool in tools if place.pose.z < tool.z - self.hang + TOUCHING)
             if any(math.dist(tool.xyz[:2], place.pose.xyz[:2]) < CORRIDOR / 2 for tool in below):
                 yield place
+
+
+def _along(points: Array) -> Iterator[Pose]:
+    """Points of a path, about every 5 mm."""
+    gone = np.concatenate([[0.0], np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum()])
+    marks = np.arange(0.0, gone[-1], _BEYOND / 2)
+    return (Pose(*xyz) for xyz in np.column_stack([np.interp(marks, gone, axis) for axis in points.T]).tolist())

@@ -12,7 +12,7 @@ from fpl import FplError, relation
 from fpl.logic.rules import Relation
 from robots import Cell, Pose
 from robots.skills import doubtful, free_slot, holding, offers, on, part, pick, place, put
-from tests.cell.cells import ARM, tick_until
+from tests.cell.cells import ARM, CUBES, cube, tick_until
 from tests.fuzzing import EFFORT
 
 SO101 = """
@@ -256,3 +256,12 @@ def test_a_held_part_is_not_taken_to_be_on_a_feeder_that_has_filled_again(tmp_pa
     with opened(folder / "cell.toml") as cell:
         assert cell.kept.doubts[0].choices == ("in the gripper", "gone")
         assert cell.memory.holds(offers("feeder", "cube-4"), ~part("cube-3"))
+
+
+@pytest.mark.parametrize(("name", "warned"), [("cube-7", True), ("lid", True), ("batch-7", False)])
+def test_a_simulated_cell_says_when_kept_facts_name_parts_that_begin_anew(path, name, warned):
+    path.write_text(ARM + CUBES + cube("lid", (400, 0)), "utf-8")
+    with Cell.open(path, realtime=False) as cell:
+        cell.memory.tell(weight(name, 1))
+    with Cell.open(path, realtime=False) as cell:
+        assert (f"what is kept about {name} now describes a fresh one" in cell.kept.summary) is warned

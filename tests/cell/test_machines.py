@@ -208,3 +208,27 @@ def test_check_knows_whose_hand_is_inside(leaver, found, tmp_path):
     arms = ARM.replace("arm]", "left]") + ARM.replace("arm]", "right]") + "base_xyz_mm = [700, 0, 0]\n"
     steps = f'move_to("chuck", arm="left"), move_to("park", arm="{leaver}"), set_signal("run")'
     assert ("is on the `never` list" in check(tmp_path, [f"sequence({steps})"], arms=arms)) is found
+
+
+def enters(cell, call, name="chuck"):
+    run, entered = cell.start(call), False
+    while run.tick() == "running":
+        entered |= cell.memory.holds(hand_in(name))
+    assert run.status == "done", run.reason
+    return entered
+
+
+@pytest.mark.parametrize("call", [pick("b"), move_to("b"), move_to("park")], ids=str)
+def test_the_hand_does_not_dip_back_in_as_it_leaves_for_its_next_job(call):
+    with cell_of(FROM_ABOVE, cube("b", (450, 80), (30, 30, 30))) as cell:
+        assert enters(cell, put("a", "chuck"))
+        assert not enters(cell, call)
+
+
+@pytest.mark.parametrize("approach", ["", "approach = [1, 0, 0]\n"], ids=["above", "side"])
+@pytest.mark.parametrize("call", [put("a", "far"), move_to(Pose(0.35, 0.25, 0.08))], ids=["put", "move_to"])
+def test_a_machine_on_the_way_is_passed_over(call, approach):
+    machine = f"[places.chuck]\nxyz_mm = [430, 0, 50]\napproach_mm = 150\n{approach}"
+    with cell_of(machine, "[places.far]\nxyz_mm = [350, 250, 0]\n", cube("a", (350, -250), (30, 30, 30))) as cell:
+        assert cell.start(move_to(Pose(0.35, -0.25, 0.08))).run(20) == "done"
+        assert not enters(cell, call)
