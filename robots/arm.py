@@ -165,7 +165,7 @@ class Arm:
         """Closes the fingers, and says whether they hold something: None if this arm cannot tell."""
         self._gripper()
         with self._command(await self._connected()):
-            self.driver.grip(amounts.force(force))
+            self.driver.grip(force := amounts.force(force))
             self.closed, self._force = True, force
         await self._until(lambda status: not status.gripping)
         return self._succeeded().holding
@@ -178,13 +178,13 @@ class Arm:
             before = self.status
             self.driver.release(opening if gripper.adjustable else gripper.opening)
             self.closed = False
-        await self._until(lambda status: not status.gripping)
-        if (
-            before.holding
-            and opening > before.opening + 2 * _LOOSE
-            and await self._stays_below(before.opening + _LOOSE)
-        ):
-            await self.grip(self._force)  # Or else the part would fall whenever the jam cleared.
+        try:
+            await self._until(lambda status: not status.gripping)
+            jammed = await self._keep_hold_if_jammed(before, opening)
+        except asyncio.CancelledError:
+            await self._keep_hold_if_jammed(before, opening)
+            raise
+        if jammed:
             raise ArmError(f"{self.name}: the fingers did not open.", remedy="See whether the gripper has jammed.")
         self._succeeded()
 
@@ -308,10 +308,19 @@ class Arm:
                 if hit := self._scene.first_hit(evolve(now, paths={}), self.name, path, motion.touch):
                     raise collision(self.model, path, hit)
 
-    async def _stays_below(self, gap: float) -> bool:
-        due = self._clock.time + _SLUGGISH
+    async def _keep_hold_if_jammed(self, before: ArmStatus, opening: float) -> bool:
+        """Or else the part would fall whenever the jam cleared. It moves nothing, so even a stop allows it."""
+        if not (before.holding and opening > before.opening + 2 * _LOOSE):
+            return False
+        gap, due = before.opening + _LOOSE, self._clock.time + _SLUGGISH
         status = await self._until(lambda now: now.opening >= gap or self._clock.time >= due)
-        return status.mode == "ready" and status.opening < gap
+        if status.mode != "ready" or status.opening >= gap:
+            return False
+        with self.pump:
+            self.driver.grip(self._force)
+            self.closed = True
+        await self._until(lambda now: not now.gripping)
+        return True
 
     async def _connected(self) -> int:
         """Waits out a handshake. Gives the count of stops before it, so that one made meanwhile is not lost."""

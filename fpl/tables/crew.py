@@ -95,9 +95,13 @@ class Crew:
             each.parked_at is None and job.node in each.node.ancestors() for each in self.jobs.values()
         ):
             return
-        job.cancelled_at = self.clock.time
-        job.task.cancel()
+        job.cancel()
         self.stream.emit("cancel", job.node)
+
+    def brake(self) -> None:
+        """Even a clean-up's move."""
+        for job in self.jobs.values():
+            job.brake()
 
     def busy_below(self, node: Node) -> bool:
         for other in self.jobs:

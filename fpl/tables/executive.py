@@ -162,11 +162,13 @@ class Executive:
     def halt(self, reason: str) -> None:
         """As `stop`, but from this moment no action, even in its clean-up, can set an arm moving."""
         self.crew.halted = self.crew.halted or reason
+        self._order(self.crew.brake)
         self.stop(reason)
 
     def hold(self, reason: str) -> None:
         """As `pause`, but no clean-up can set an arm moving until the run is resumed."""
         self._order(lambda: setattr(self.crew, "held", reason))
+        self._order(self.crew.brake)
         self.pause(reason)
 
     def abort(self, reason: str) -> None:
@@ -230,6 +232,7 @@ class Executive:
         else:
             reason = "The program called sys.exit()." if isinstance(error, SystemExit) else "Interrupted."
             self.crew.halted = self.crew.halted or reason
+            self._order(self.crew.brake)
             self._status.end("stopped", reason)
         try:
             while not self.ended:

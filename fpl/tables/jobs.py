@@ -25,6 +25,7 @@ SLOW = 0.1  # Seconds for which a plain action may hold up the tick without a wa
 
 # Weak, since a job holds its task and so this context: a cycle for each action would keep the collector busy.
 _JOB: contextvars.ContextVar[weakref.ref["ActionJob"]] = contextvars.ContextVar("job")
+_CLEANING = contextvars.ContextVar("cleaning", default=False)  # In a cancelled job's task, and those it then starts.
 
 
 class Awaited(NamedTuple):
@@ -49,7 +50,8 @@ class ActionJob:
         self.cancelled_at: float | None = None
         self.verdict: BaseException | None = None  # What went wrong, if that counts as a try.
         self.brakes: set[Callable[[ActionJob], object]] = set()  # Of the devices that it has set moving.
-        self.task = self.clock.loop.create_task(self._perform())
+        self._context = contextvars.copy_context()
+        self.task = self.clock.loop.create_task(self._perform(), context=self._context)
         self.task._log_destroy_pending = False  # type: ignore[attr-defined]
 
     async def _perform(self) -> Any:
@@ -103,6 +105,11 @@ class ActionJob:
     def emit(self, kind: str, detail: str) -> None:
         self.crew.stream.emit(kind, self.node, detail)
 
+    def cancel(self) -> None:
+        self.cancelled_at = self.clock.time
+        self._context.run(_CLEANING.set, True)
+        self.task.cancel()
+
     def brake(self) -> None:
         """What it set moving must not go on without it, even in a task of its own."""
         while self.brakes:
@@ -129,12 +136,27 @@ def commander() -> ActionJob | None:
     if (reference := _JOB.get(None)) is None:
         return None
     job = reference()
-    if job is None or job.task.done() or job.crew.jobs.get(job.node) is not job or job.parked_at is not None:
+    if job is None or not _at_work(job):
         remedy = "Await the task, and cancel it when the action is cancelled."
-        raise FplError("A task cannot move a device once its action has ended or been interrupted.", None, remedy)
+        raise FplError(
+            "A task or a thread cannot move a device once its action has ended or been interrupted.", None, remedy
+        )
     if reason := job.crew.halted or job.crew.held:
         raise FplError(reason)
     return job
+
+
+def _at_work(job: ActionJob) -> bool:
+    """Of an interrupted job, only its clean-up is: not a task or a thread that has not been told, and carries on."""
+    if job.task.done() or job.crew.jobs.get(job.node) is not job or job.parked_at is not None:
+        return False
+    if not job.doomed or _CLEANING.get():
+        return True
+    try:
+        task = asyncio.current_task()
+    except RuntimeError:
+        return False
+    return task is not None and task.cancelling() > 0
 
 
 def current() -> ActionJob:

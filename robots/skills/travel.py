@@ -205,13 +205,18 @@ class Route:
         places, step = enclosed(self.scene.layout), after.steps[-1] if after is not self else None
         if not (places and isinstance(step, RouteMove)):
             return None
-        exempt = {*self.inside(spare=_BEYOND / 2), *after.inside(spare=2 * _BEYOND)}
+        margin = _BEYOND / 3
+
+        def near(tool: Pose, within: float) -> dict[str, float]:
+            return depths(self.scene, self.situation, self.arm, tool.offset(z=-within), places, within)
+
+        exempt = {*near(self.tool, margin), *after.inside(spare=2 * _BEYOND)}
         places = [place for place in places if place.name not in exempt]
         heights = []
         for tool in _along(step.motion.points) if places else ():
-            if depths(self.scene, self.situation, self.arm, tool, places, _BEYOND / 2):
-                while depths(self.scene, self.situation, self.arm, tool, places, _BEYOND):
-                    tool = tool.offset(z=_BEYOND / 2)
+            if near(tool, margin):
+                while near(tool, 2 * margin):
+                    tool = tool.offset(z=margin)
                 heights.append(tool.z)
         return max(heights, default=None)
 

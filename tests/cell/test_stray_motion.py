@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import signal
+import threading
 
 import pytest
 
@@ -62,6 +63,14 @@ async def with_slow_clean_up(*, arm):
 
 
 @action
+async def by_a_task_that_outlasts_it(*, arm):
+    try:
+        await asyncio.wait([in_a_task(later(arm))])
+    finally:
+        await asyncio.sleep(3)
+
+
+@action
 async def keeping_its_place(*, arm):
     in_a_task(arm.move(FAR, speed=0.05))
     in_a_task(later(arm))
@@ -74,6 +83,23 @@ async def backing_off(*, arm):
         await arm.move(FAR, speed=0.05)
     finally:
         await noting_refusal(arm.move(BACK))
+
+
+@action
+async def backing_off_in_tasks(*, arm):
+    async def there_and_back():
+        try:
+            await arm.move(FAR, speed=0.05)
+        finally:
+            await arm.move(FAR)
+
+    try:
+        await asyncio.gather(there_and_back())
+    finally:
+        await in_a_task(arm.move(BACK))
+
+
+LATE = by_late_task, by_a_task_that_outlasts_it
 
 
 @reactive
@@ -102,14 +128,14 @@ def cell():
 
 
 @pytest.mark.parametrize("how", ["rule", "pause", "stop"])
-@pytest.mark.parametrize("act", [by_task, by_late_task, by_long_lease, with_slow_clean_up, keeping_its_place])
+@pytest.mark.parametrize("act", [by_task, by_long_lease, with_slow_clean_up, keeping_its_place, *LATE])
 def test_an_interrupted_action_leaves_its_arm_at_rest(cell, act, how):
     start, run = cell.arms["arm"].pose, cell.start(guarded(act(), idle()))
     tick(run, 0.6)
-    assert act is by_late_task or start.distance(cell.arms["arm"].pose) > 0.005
+    assert act in LATE or start.distance(cell.arms["arm"].pose) > 0.005
     {"rule": lambda: cell.memory.tell(person()), "pause": run.pause, "stop": run.stop}[how]()
     assert drift(cell, run) < 0.001
-    assert act is not by_late_task or "once its action has ended" in refusals[0]
+    assert act not in LATE or "once its action has ended" in refusals[0]
 
 
 @pytest.mark.parametrize("arm", [ARM, GRBL], ids=["sim", "grbl"])
@@ -145,8 +171,9 @@ def test_a_plain_action_can_steer_by_being_run_again_and_again(cell):
 
 
 @pytest.mark.parametrize("how", ["pause", "stop"])
-def test_a_clean_up_may_move_after_an_orderly_interruption(cell, how):
-    run = cell.start(backing_off())
+@pytest.mark.parametrize("act", [backing_off, backing_off_in_tasks])
+def test_a_clean_up_may_move_after_an_orderly_interruption(cell, act, how):
+    run = cell.start(act())
     tick(run, 0.6)
     getattr(run, how)()
     tick(run, 4)
@@ -174,3 +201,31 @@ def test_no_clean_up_moves_after_ctrl_c(cell):
         after.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, signal.default_int_handler))
         cell.start(backing_off()).run(10)
     assert refusals == ["Interrupted."]
+
+
+@pytest.mark.parametrize("how", ["halt", "hold"])
+def test_a_clean_ups_move_that_is_under_way_is_braked(cell, how):
+    run = cell.start(backing_off())
+    tick(run, 0.6)
+    run.pause()
+    tick(run, 0.4)
+    assert cell.arms["arm"].status.moving
+    getattr(run, how)("Stand back.")
+    assert drift(cell, run) < 0.001 and refusals == ["arm was stopped."]
+
+
+def test_an_interrupted_blocking_action_cannot_go_on_jogging(cell):
+    interrupted = threading.Event()
+
+    @action(blocking=True)
+    def scan(*, arm):
+        interrupted.wait(30)
+        arm.jog((0, 0.05, 0))
+
+    run = cell.start(scan(), grace=30)
+    run.tick()
+    run.stop()
+    run.tick()
+    interrupted.set()
+    assert run.run() == "stopped"
+    assert any("once its action has ended or been interrupted" in event.text for event in run.events)

@@ -9,6 +9,7 @@ from robots import Cell
 from robots.drivers.contract import Trial
 from robots.drivers.protocol import ArmError
 from robots.skills import held_by, on, pick, put
+from tests.cell.cells import tick_until
 from tests.manual import ROOT
 
 
@@ -57,11 +58,19 @@ def test_fingers_that_are_slow_to_start_have_not_jammed(holding):
 
 
 @pytest.mark.parametrize("demo", ["tower", "tower-feetech"])
-def test_a_part_that_cannot_be_let_go_is_not_taken_to_be_placed(demo, tmp_path):
+@pytest.mark.parametrize("paused", [False, True])
+def test_a_part_that_cannot_be_let_go_is_not_taken_to_be_placed(demo, paused, tmp_path):
     with Cell.open(shutil.copytree(ROOT / "demos" / demo, tmp_path / demo) / "cell.toml", realtime=False) as cell:
         Trial(cell).home()
         assert cell.start(pick("b")).run(60) == "done"
         jam(cell)
         run = cell.start(put("b", "site"))
+        if paused:
+            tick_until(run, lambda: not cell.arms["arm"].closed)
+            run.pause()
+            for _ in range(150):
+                run.tick()
+            assert cell.arms["arm"].closed
+            run.resume()
         assert run.run(120) == "failed" and "the fingers did not open" in run.reason
         assert cell.memory.holds(held_by("b", "arm"), ~on("b", "site"))
