@@ -15,6 +15,7 @@ from robots.export.language import Language
 from robots.export.omissions import Omissions
 from robots.export.program import Move, NeutralProgram, Refused
 from robots.export.transcribing import box
+from robots.export.turns import Turns
 from robots.export.walking import Walk, is_skill
 from robots.layout import Layout
 from robots.motion.scene import Scene
@@ -72,7 +73,7 @@ def _neutral(
     draft = Draft(scene, memory, language, omissions, taught_in)
     safe_height = draft.safe_height(scene.start)
     devices, defaults = [*layout.arms, *layout.devices], facts.default_devices(layout)
-    walk = Walk(task.goal, draft.memory, devices, defaults, omissions, draft.whereabouts)
+    walk = Walk(task.goal, draft.memory, devices, defaults, omissions, draft.whereabouts, Turns(layout, draft.memory))
     for node in walk:
         if is_skill(node.full):
             draft.add(node)

@@ -14,12 +14,13 @@ from fpl.tables.checks.states import State
 from fpl.tables.choosing import node_for
 from fpl.tables.devices import Devices, check_keywords
 from fpl.tables.models import Change
-from fpl.tables.nodes import DONE, FAILED, ActionNode, Node
+from fpl.tables.nodes import DONE, FAILED, GOING, ActionNode, Node
 from fpl.tables.settings import DEFAULTS
 from fpl.tables.tree import Tree
 from robots.export.acting import Script, beyond_memory, perform
 from robots.export.omissions import Omissions
 from robots.export.program import Refused
+from robots.export.turns import Turns
 from robots.skills import actions, set_signal, wait, wait_for
 from robots.skills.rehearsal import Rehearsal
 
@@ -66,10 +67,11 @@ class Walk:
         defaults: Mapping[str, str],
         omissions: Omissions,
         whereabouts: Callable[[], Hashable],
+        turns: Turns,
     ) -> None:
         self._devices = _Absent(dict.fromkeys(devices), {"cell": None}, defaults)
         self._state = _OnlyPath(_Quiet(goal, memory, defaults, DEFAULTS.setbacks), self._devices)
-        self._omissions, self._whereabouts = omissions, whereabouts
+        self._omissions, self._whereabouts, self._turns = omissions, whereabouts, turns
         self._visits: Counter[Hashable] = Counter()
         self._scripts: dict[Node, Script] = {}
         self._awaits: Counter[Node] = Counter()
@@ -84,6 +86,8 @@ class Walk:
             self._count_visit(node)
             if is_skill(node.full) or self._resume(node):
                 yield node
+                if is_skill(node.full):
+                    self._turns.follow(node)
                 state.returned(node, Change((), ()))
         raise Refused(f"the task has not ended after {MOST_ACTIONS} actions.", remedy=_ONE_ROUND)
 
@@ -96,9 +100,13 @@ class Walk:
             ready = [node for node in state.actions if not node.children and node.routine is not idle]
             if resumed := [node for node in state.actions if node.children and node.children[0].state is DONE]:
                 return resumed[0]
+            again = [node for node in state.lapses if node.state is GOING and node.routine is not wait]
+            if ready and again and all(map(self._turns.is_held, ready)):
+                state.lapsed(again[0])  # A branch that repeats a step may yet bring the signal about.
+                continue
             if ready:
                 self.branched |= len(ready) > 1
-                return min(ready, key=lambda node: node.routine in (wait, wait_for))
+                return self._turns.choose(ready)
             if state.lapses:
                 state.lapsed(state.lapses[0])
             else:
