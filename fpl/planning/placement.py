@@ -64,10 +64,27 @@ class Placement:
         earlier = (states[last_true + 1] ^ states[column - 1]) & ~(states[column - 1] ^ states[number])
         for atom in bits(earlier):
             space.spend(60)
-            without, fact = space.at(states[number]).fork(), space.facts[atom]
-            (without.retract if states[number] >> atom & 1 else without.tell)(fact)
-            if not without.holds(formula):
+            if self._rests_on(formula, states[number], atom):
                 yield atom
+
+    def _rests_on(self, formula: Any, state: int, atom: int) -> bool:
+        """Undoing one fact may give a state that no action could, which the user's rules need not be fit for.
+
+        Where there is no telling, the answer is yes: a cell too many skips no step.
+        """
+        fact, holds = self._space.facts[atom], state >> atom & 1
+        if not holds:  # Told again, it could close a cycle, so whatever might go round one is not asked.
+            reach = _reach(formula)
+            if any("memory" in each.keywords for each in reach.functions):
+                return True
+            if any(rule in reach_of(clause.body).rules for rule in reach.rules for clause in rule.clauses):
+                return any(each.identity == fact.symbol.identity for each in reach.relations)
+        without = self._space.at(state).fork()
+        (without.retract if holds else without.tell)(fact)
+        try:
+            return not without.holds(formula)
+        except Exception:
+            return True
 
     def _guard(self, number: int, later: list[tuple[int, int]]) -> None:
         """A step that is there only for the advice's sake gives nothing that is needed, and so would be skipped.

@@ -62,7 +62,10 @@ def relax(space: ModelSpace) -> Relaxation | None:
     for sealed in (True, False):
         try:
             translator = _Translator(space, sealed)
-            return Relaxation(ground(translator.problem(), space.atoms, translator.spend), space.spend)
+            atoms = dict(space.atoms)  # An attempt that is given up must not leave atoms that nothing defines.
+            task = ground(translator.problem(), atoms, translator.spend)
+            space.atoms.update(atoms)
+            return Relaxation(task, space.spend)
         except _Peeked:
             continue
         except NoPlan:

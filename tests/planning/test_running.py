@@ -3,6 +3,8 @@
 import asyncio
 import threading
 
+import pytest
+
 from fpl import (
     Executive,
     Memory,
@@ -280,3 +282,29 @@ def test_a_mistake_in_a_models_function_fails_the_run_and_is_named():
     broken.model(lambda: when(function(lambda: 1 / 0)()) >> flag("end"))
     run = executive(achieve(flag("end"), actions=[broken]), Memory())
     assert run.run(timeout=60) == "failed" and "division by zero" in run.reason
+
+
+@rule
+def above(x, y, *, z):
+    yield on(x, y)
+    yield on(x, z), above(z, y)
+
+
+@function
+def is_over(x, y, *, memory):
+    """It counts on there being no cycle, and raises for a block in mid-air."""
+    supports, seen = dict(fact.args for fact in memory.facts(on)), []
+    while memory.holds(block(x)):
+        assert len(seen) < 10
+        seen.append(x := supports[x])
+    return y in seen
+
+
+@pytest.mark.parametrize("over", [above, is_over])
+def test_a_rule_that_follows_a_stack_is_not_led_round_a_cycle(over):
+    goal = [over("a", "c"), on("b", "c")]
+    steps = plan(goal, world("1abc", "2"), actions=[puton])
+    for task in (steps.table(), achieve(goal, actions=[puton])):
+        memory = world("1abc", "2")
+        run = executive(task, memory)
+        assert run.run(timeout=60) == "done" and started(run) == list(steps) and memory.holds(*goal)
