@@ -247,3 +247,16 @@ def test_telling_a_buffer_that_was_refilled_in_place_is_a_change(buffer):
     memory.tell(on("a", buffer))
     memory.tell(on("a", buffer))
     assert memory.version == version + 1 and memory.holds(on(X, buffer.copy()))
+
+
+@pytest.mark.parametrize("make", [lambda: {0: 1}, lambda: np.array([1, 2])])
+def test_the_ways_of_changing_a_value_in_place_leave_one_fact(make):
+    keyed, retracted, copied = make(), make(), make()
+    memories = Memory([on("a", keyed)]), Memory([t(retracted)]), Memory([t(copied.copy())])
+    memories[1].retract(t(retracted))
+    keyed[0] = retracted[0] = copied[0] = 5
+    memories[0].tell(on("a", keyed))
+    memories[1].tell(t(retracted))
+    memories[2].update(retract=[t(...)], tell=[t(copied.copy())])
+    for memory, fact in zip(memories, [on("a", keyed.copy()), t(keyed.copy()), t(keyed.copy())], strict=True):
+        assert len(memory.facts()) == 1 and memory.retract(fact) == 1 and not memory.facts()
