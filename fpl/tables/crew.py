@@ -149,7 +149,7 @@ class Crew:
 
     def preceded(self, node: Node) -> bool:
         """Whether something in the node's branch has yet to finish stopping."""
-        return any(job.doomed and _in_line(job.node, node) for job in self.jobs.values())
+        return any(job.doomed and not job.node.is_beside(node) for job in self.jobs.values())
 
     def advance(self) -> bool:
         """Starts what is chosen and wakes what awaited it, in order. Says if it broke off for choosing to run again."""
@@ -197,7 +197,7 @@ class Crew:
     def _start(self, node: ActionNode) -> None:
         if node.returned or node.resting is not None or (self.jobs and self.preceded(node)):
             return
-        if self.ended and any(_in_line(job.node, node) for job in self.ended):
+        if self.ended and any(not job.node.is_beside(node) for job in self.ended):
             return
         devices = self.devices.of(node)
         if devices and not self._claim(node, devices):
@@ -289,14 +289,6 @@ def describe(error: BaseException) -> str:
 
 
 _SLIPS = (ArithmeticError, AttributeError, LookupError, NameError, TypeError)  # Their messages need their names.
-
-
-def _in_line(one: Node, other: Node) -> bool:
-    """Whether the calls are in one branch, so that they must not overlap."""
-    for mine, theirs in zip(one.branch, other.branch, strict=False):
-        if mine != theirs:
-            return mine[0] != theirs[0]
-    return True
 
 
 def _with_places(node: Node) -> Iterator[Node]:

@@ -122,6 +122,13 @@ class Node:
     def _finished(self) -> bool:
         return self.returned and (self.mode is ONCE or (self.mode is LAST and self.stepwise))
 
+    def is_beside(self, other: "Node") -> bool:
+        """Whether the calls are in different branches, so that they may overlap."""
+        for mine, theirs in zip(self.branch, other.branch, strict=False):
+            if mine != theirs:
+                return mine[0] == theirs[0]
+        return False
+
     def has_place(self) -> bool:
         """Whether beginning the call afresh would repeat something."""
         return bool(self.kept) or any(child.has_place() for child in self.children)

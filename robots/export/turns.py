@@ -78,7 +78,7 @@ class Turns:
         return node.routine is wait_for and not self._awaits_output(node)
 
     def _switch(self, node: Node, name: str, on: bool) -> None:
-        if any(_at_once(node, other) for other in self._setters.get((name, not on), {}).values()):
+        if any(node.is_beside(other) for other in self._setters.get((name, not on), {}).values()):
             message = f"one branch switches {name} on and another off, so their timing decides what it does."
             raise Refused(message, node.users_line(), _IN_ORDER)
         self._setters.setdefault((name, on), {})[node.branch] = node
@@ -95,7 +95,7 @@ class Turns:
         """An input may answer any output's pulse, unless the cell file says which output it follows."""
         for name, level in self._levels.items():
             gone = name == spec.follows and (level.on != spec.start) != wanted if spec.follows else level.ends_pulse
-            if gone and _at_once(node, level.setter):
+            if gone and node.is_beside(level.setter):
                 switch = f"another branch has switched {name} {'on' if level.on else 'off'}"
                 message = f"{brief(node.call)} would begin only after {switch}, and so might wait for ever."
                 raise Refused(message, node.users_line(), _IN_ORDER)
@@ -105,14 +105,8 @@ def _stretcher(level: _Level, end: Node) -> Node | None:
     """A step whose time is added to a pulse only because the branches take turns."""
     steps = level.since.values()
     for step in steps:
-        if _at_once(step, end) and (level.on or _at_once(step, level.setter)):
+        if step.is_beside(end) and (level.on or step.is_beside(level.setter)):
             return step
     if level.on and all(step.routine is wait for step in steps):
-        return next((second for first, second in combinations(steps, 2) if _at_once(first, second)), None)
+        return next((second for first, second in combinations(steps, 2) if first.is_beside(second)), None)
     return None
-
-
-def _at_once(one: Node, other: Node) -> bool:
-    """Whether they are in different branches of one call."""
-    forks = dict(one.branch)
-    return any(forks.get(fork, way) != way for fork, way in other.branch)
