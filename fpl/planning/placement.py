@@ -62,9 +62,20 @@ class Placement:
             return
         last_true = (self._truth[key_of(formula)] & (1 << column) - 1).bit_length() - 1
         earlier = (states[last_true + 1] ^ states[column - 1]) & ~(states[column - 1] ^ states[number])
+        if not earlier:
+            return
+        reach = _reach(formula)
+        queries = any("memory" in each.keywords for each in reach.functions)
+        recurs = any(rule in reach_of(clause.body).rules for rule in reach.rules for clause in rule.clauses)
+        read = {each.identity for each in reach.relations}
         for atom in bits(earlier):
             space.spend(60)
-            if self._rests_on(formula, states[number], atom):
+            if (queries or recurs) and not states[number] >> atom & 1:
+                # Told again, it could close a cycle, so whatever might go round one is not asked.
+                needed = queries or space.facts[atom].symbol.identity in read
+            else:
+                needed = self._rests_on(formula, states[number], atom)
+            if needed:
                 yield atom
 
     def _rests_on(self, formula: Any, state: int, atom: int) -> bool:
@@ -73,12 +84,6 @@ class Placement:
         Where there is no telling, the answer is yes: a cell too many skips no step.
         """
         fact, holds = self._space.facts[atom], state >> atom & 1
-        if not holds:  # Told again, it could close a cycle, so whatever might go round one is not asked.
-            reach = _reach(formula)
-            if any("memory" in each.keywords for each in reach.functions):
-                return True
-            if any(rule in reach_of(clause.body).rules for rule in reach.rules for clause in rule.clauses):
-                return any(each.identity == fact.symbol.identity for each in reach.relations)
         without = self._space.at(state).fork()
         (without.retract if holds else without.tell)(fact)
         try:
